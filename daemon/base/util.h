@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: MIT */
+/* Small things that every part uses. */
+#ifndef AQMD_BASE_UTIL_H
+#define AQMD_BASE_UTIL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define ARRAY_SIZE(a) (sizeof(a) / sizeof((a)[0]))
+#define NS_PER_S 1000000000ULL
+#define NS_PER_MS 1000000ULL
+
+/* These end the program when memory runs out; the data path then fails open. */
+void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
+void *xreallocarray(void *old, size_t count, size_t size) __attribute__((returns_nonnull));
+char *xstrdup(const char *text) __attribute__((returns_nonnull));
+
+/* CLOCK_MONOTONIC, which is also the BPF program's clock. */
+uint64_t monotonic_ns(void);
+
+/* NaN gives low. */
+double clamp(double value, double low, double high);
+
+#endif

@@ -1,0 +1,125 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The configuration: read from files or from KEY VALUE pairs, checked as a whole, and printed in a
+ * form that loads. Nothing here needs privileges or looks at the kernel.
+ */
+#ifndef AQMD_CONFIG_CONFIG_H
+#define AQMD_CONFIG_CONFIG_H
+
+#include <net/if.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#include "base/error.h"
+#include "law.h"
+
+#define CONFIG_MAX_QUEUES 16000
+#define CONFIG_NAME_SIZE 64
+/* Distinct pairs of selector kind and prefix length among the queues of one port. */
+#define CONFIG_MAX_SELECTOR_SHAPES 48
+
+enum direction {
+	DIRECTION_EGRESS,
+	DIRECTION_INGRESS,
+};
+
+enum queue_mode {
+	MODE_SHAPE,
+	MODE_ATTACH,
+	MODE_VIRTUAL,
+};
+
+/* An amount of queue. */
+struct amount {
+	enum {
+		AMOUNT_UNSET,
+		AMOUNT_SECONDS,
+		AMOUNT_PACKETS,
+		AMOUNT_BYTES,
+	} unit;
+	double value;
+};
+
+/* A packet belongs to the queue with the first selector that fits, in this order of kinds. */
+enum selector_kind {
+	SELECT_MARK,
+	SELECT_DST, /* the longest prefix wins */
+	SELECT_SRC,
+	SELECT_DSCP,
+	SELECT_VLAN,
+};
+
+struct selector {
+	enum selector_kind kind;
+	uint32_t value; /* mark, DSCP or VLAN id */
+	uint8_t family; /* AF_INET or AF_INET6 */
+	uint8_t prefix_len;
+	uint8_t address[16]; /* network order; IPv4 in the first four bytes */
+};
+
+/* What a packet costs on the wire. Without `set`, its length as the interface counts it. */
+struct framing {
+	bool set;
+	unsigned int overhead_bytes; /* added to the IP packet */
+	unsigned int mpu_bytes;
+	bool atm; /* rounded up to 48-byte cells of 53 */
+};
+
+/* Defaults are filled in. Where 0 is noted, the value is measured or left to the law. */
+struct queue_config {
+	char name[CONFIG_NAME_SIZE];
+	char interface[IF_NAMESIZE];
+	enum direction direction;
+	enum queue_mode mode;
+	double rate_bps; /* 0 only in attach mode */
+	const struct law *law;
+	struct amount target; /* may be unset */
+	struct amount limit; /* may be unset: 1000 packets, or more on a fast link */
+	bool ecn;
+	bool fair;
+	bool replace_root; /* may replace a root qdisc that someone configured */
+	double rtt_min_s, rtt_max_s; /* equal unless a range; or 0 */
+	double flows; /* or 0 */
+	double period_s; /* 0.5 to 250 ms, or 0 */
+	uint32_t class_id; /* attach mode: a class of the user's tree; 0 for the root qdisc */
+	struct framing framing;
+	struct selector *selectors; /* none: the queue takes what no other queue of its port does */
+	size_t selector_count;
+};
+
+/* A port is one direction of one interface. All its queues have one mode. */
+struct interface_config {
+	char name[IF_NAMESIZE];
+	double total_bps[2]; /* by direction, over all queues; 0 for none; shape mode only */
+};
+
+struct config {
+	struct queue_config *queues;
+	size_t queue_count;
+	struct interface_config *interfaces;
+	size_t interface_count;
+
+	char *socket_path;
+	char *pin_dir;
+	char *cache_dir;
+	char *group; /* may change things, as root may; or NULL */
+	char *metrics; /* address to listen on, or NULL */
+	int log_level;
+};
+
+/* Each returns a checked config, or NULL with err set. `pairs` is KEY, VALUE, KEY, VALUE... */
+struct config *config_load(const char *path, struct error *err);
+struct config *config_from_pairs(const char *queue, char *const *pairs, size_t pair_count,
+				 struct error *err);
+/* A copy of `old` with one queue's keys changed. */
+struct config *config_with(const struct config *old, const char *queue, char *const *pairs,
+			   size_t pair_count, struct error *err);
+void config_free(struct config *config);
+
+/* The gains of queue->law that were set by hand, for controller_new(); NULL if none was. */
+const double *config_manual_gains(const struct queue_config *queue);
+/* 0 if the port has no total rate. */
+double config_total_bps(const struct config *config, const char *interface,
+			enum direction direction);
+
+#endif

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: MIT */
+/* What the loop tells about a queue. `aqmctl status` and the metrics are views of this. */
+#ifndef AQMD_LOOP_STATUS_H
+#define AQMD_LOOP_STATUS_H
+
+#include <stdint.h>
+
+#include "config/config.h"
+
+#define STATUS_MAX_WARNINGS 8
+#define HISTOGRAM_BUCKETS 16
+
+enum queue_state {
+	QUEUE_ACTIVE,
+	QUEUE_WAITING, /* for its interface */
+	QUEUE_ERROR,
+};
+
+/* counts[i] holds the values up to histogram_bound_s(i), not cumulative; the last has no bound. */
+struct histogram {
+	uint64_t counts[HISTOGRAM_BUCKETS];
+	double sum_s;
+};
+
+/* Pointers are valid until the engine is next called, or the event loop next runs. */
+struct queue_status {
+	const struct queue_config *config;
+	enum queue_state state;
+	unsigned int slot; /* the queue's key in the pinned maps */
+	const struct law *law; /* in force; differs from config->law while that is being designed */
+	const double *gains; /* of the law in force */
+	bool idle;
+
+	double probability;
+	double backlog_bytes;
+	double delay_s;
+	double target_s;
+	double period_s;
+	double capacity_bps; /* NAN when unknown */
+	double arrival_bps;
+	double departure_bps;
+	double packet_bytes;
+	double loss_ratio;
+	double flows;
+	double rtt_s; /* NAN when unknown */
+
+	/* Since the queue was configured. A super-packet counts once for each of its segments. */
+	uint64_t packets;
+	uint64_t bytes;
+	uint64_t drops; /* by the tc program */
+	uint64_t marks;
+	uint64_t overflows; /* dropped by a full qdisc */
+	uint64_t periods;
+	uint64_t missed_periods;
+	const struct histogram *delay; /* one value a period */
+	const struct histogram *lateness; /* of the periods */
+
+	const char *warnings[STATUS_MAX_WARNINGS];
+	size_t warning_count;
+};
+
+double histogram_bound_s(unsigned int bucket);
+void histogram_add(struct histogram *histogram, double value_s);
+/* Interpolated within a bucket; NAN when empty. */
+double histogram_quantile_s(const struct histogram *histogram, double quantile);
+
+#endif
