@@ -1,0 +1,218 @@
+"""Traffic whose counters can be read while it runs. Each load ends by itself after `seconds`."""
+
+import contextlib
+import resource
+import select
+import socket
+import struct
+import threading
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from .host import Host, RigError
+
+SO_RCVBUFFORCE = 33
+SO_TIMESTAMPNS = 35
+ECN_CAPABLE = 0b10
+ECN_CONGESTED = 0b11
+
+_ZEROS = bytes(1 << 16)
+_STAMP = struct.Struct("Qq")  # sequence number, time sent in ns
+
+
+class Load:
+    """From `source` to an address of `sink`; `bind` is the source address, `mark` its fwmark."""
+
+    def __init__(self, source: Host, sink: Host, *, seconds: float, ipv6: bool = False,
+                 address: str = "", bind: str = "", tos: int = 0, mark: int = 0) -> None:
+        self._source, self._sink = source, sink
+        self._address = address or sink.address(ipv6)
+        self._ipv6 = ":" in self._address
+        self._bind, self._tos, self._mark = bind, tos, mark
+        self._sockets = contextlib.ExitStack()
+        self._deadline = time.monotonic() + seconds
+        self._thread = threading.Thread(target=self._run_and_close, daemon=True)
+        self._failure: OSError | None = None
+        self.flow_bytes: list[int] = []  # of payload, as received
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        self._deadline = 0
+        self.wait()
+
+    def wait(self) -> None:
+        """Waits for the end of the load, and raises if a flow broke."""
+        self._thread.join()
+        failure, self._failure = self._failure, None
+        if failure:
+            raise RigError(f"a flow to {self._address} broke: {failure}")
+
+    @property
+    def received_bytes(self) -> int:
+        return sum(self.flow_bytes)
+
+    def goodput_bps(self, seconds: float) -> float:
+        """Watches for `seconds`."""
+        return goodputs_bps([self], seconds)[0]
+
+    def _running(self) -> bool:
+        return time.monotonic() < self._deadline
+
+    def _open(self, host: Host, kind: int) -> socket.socket:
+        opened = host.socket(socket.AF_INET6 if self._ipv6 else socket.AF_INET, kind)
+        opened.setblocking(False)
+        return self._sockets.enter_context(opened)
+
+    def _open_sink(self, kind: int) -> socket.socket:
+        sink = self._open(self._sink, kind)
+        sink.bind((self._address, 0))
+        return sink
+
+    def _open_source(self, kind: int) -> socket.socket:
+        source = self._open(self._source, kind)
+        if self._ipv6:
+            source.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, self._tos)
+        else:
+            source.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, self._tos)
+        source.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, self._mark)
+        if self._bind:
+            source.bind((self._bind, 0))
+        return source
+
+    def _run_and_close(self) -> None:
+        with self._sockets:
+            try:
+                self._run()
+            except OSError as error:
+                self._failure = error
+
+    def _run(self) -> None:
+        raise NotImplementedError
+
+
+def goodputs_bps(loads: Sequence[Load], seconds: float) -> list[float]:
+    """The goodput of each load over the same `seconds`."""
+    start_s, before = time.monotonic(), [load.received_bytes for load in loads]
+    time.sleep(seconds)
+    after, elapsed_s = [load.received_bytes for load in loads], time.monotonic() - start_s
+    return [8 * (end - begin) / elapsed_s for begin, end in zip(before, after)]
+
+
+class TcpLoad(Load):
+    """Bulk flows that always have data to send."""
+
+    def start(self, flows: int, cc: str, ecn: bool) -> Self:
+        hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
+        self._source.sysctl({"net.ipv4.tcp_ecn": 1 if ecn else 2})
+        self._listener = self._open_sink(socket.SOCK_STREAM)
+        self._listener.listen(flows)
+        self._senders = [self._connect(cc, max(1 << 16, (1 << 22) // flows)) for _ in range(flows)]
+        self._thread.start()
+        return self
+
+    def _connect(self, cc: str, unsent_bytes: int) -> socket.socket:
+        sender = self._open_source(socket.SOCK_STREAM)
+        try:
+            sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, cc.encode())
+        except FileNotFoundError:
+            self._sockets.close()
+            raise RigError(f'this kernel has no congestion control "{cc}"; '
+                           "try cubic or reno") from None
+        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, unsent_bytes)
+        # Close with a reset, so that unsent data does not linger into the next measurement.
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        sender.connect_ex(self._listener.getsockname())
+        return sender
+
+    def _run(self) -> None:
+        senders = {sender.fileno(): sender for sender in self._senders}
+        receivers: dict[int, tuple[socket.socket, int]] = {}
+        discard = bytearray(1 << 20)
+        poller = self._sockets.enter_context(select.epoll())
+        poller.register(self._listener, select.EPOLLIN)
+        for fd in senders:
+            poller.register(fd, select.EPOLLOUT)
+        while self._running():
+            for fd, _ in poller.poll(0.05):
+                with contextlib.suppress(BlockingIOError):
+                    if fd in receivers:
+                        receiver, flow = receivers[fd]
+                        self.flow_bytes[flow] += receiver.recv_into(discard, 0, socket.MSG_TRUNC)
+                    elif fd in senders:
+                        senders[fd].send(_ZEROS)
+                    else:
+                        receiver = self._sockets.enter_context(self._listener.accept()[0])
+                        receivers[receiver.fileno()] = receiver, len(self.flow_bytes)
+                        self.flow_bytes.append(0)
+                        poller.register(receiver, select.EPOLLIN)
+
+
+class UdpLoad(Load):
+    """Numbered datagrams at a steady rate of IP bytes, in bursts of `burst` from each flow in turn.
+
+    It sends for `seconds`, and listens a little longer for what is still on its way.
+    """
+
+    LINGER_S = 0.4
+
+    def start(self, rate_bps: float, packet_bytes: int, flows: int, burst: int) -> Self:
+        self.sent = self.received = self.reordered = self.marked = 0
+        self.transit_ms: list[float] = []  # one way, of each datagram received
+        self.flow_bytes = [0] * flows
+        self._burst = burst
+        self._gap_s = 8 * packet_bytes * burst / rate_bps
+        self._padding = bytes(packet_bytes - (48 if self._ipv6 else 28) - _STAMP.size)
+        self._newest = [-1] * flows
+        self._receiver = self._open_sink(socket.SOCK_DGRAM)
+        self._receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
+        self._receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        if self._ipv6:
+            self._receiver.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
+        else:
+            self._receiver.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+        self._senders = [self._open_source(socket.SOCK_DGRAM) for _ in range(flows)]
+        self._thread.start()
+        return self
+
+    def _flow_of(self, sequence: int) -> int:
+        return sequence // self._burst % len(self._senders)
+
+    def _run(self) -> None:
+        destination = self._receiver.getsockname()
+        due_s = time.monotonic()
+        while self._running():
+            # After a stall the rate resumes; catching up in full would be a burst of its own.
+            due_s = max(due_s, time.monotonic() - 0.02) + self._gap_s
+            for _ in range(self._burst):
+                datagram = _STAMP.pack(self.sent, time.time_ns()) + self._padding
+                with contextlib.suppress(BlockingIOError):
+                    self._senders[self._flow_of(self.sent)].sendto(datagram, destination)
+                    self.sent += 1
+            self._receive()
+            time.sleep(max(0, due_s - time.monotonic()))
+        time.sleep(self.LINGER_S)
+        self._receive()
+
+    def _receive(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                datagram, notes, _, _ = self._receiver.recvmsg(1 << 16, 64)
+                sequence, sent_ns = _STAMP.unpack_from(datagram)
+                for level, _, note in notes:
+                    if level == socket.SOL_SOCKET:
+                        seconds, nanoseconds = struct.unpack("ll", note)
+                        self.transit_ms.append((seconds * 10**9 + nanoseconds - sent_ns) / 1e6)
+                    else:
+                        self.marked += any(byte & ECN_CONGESTED == ECN_CONGESTED for byte in note)
+                flow = self._flow_of(sequence)
+                self.reordered += sequence < self._newest[flow]
+                self._newest[flow] = max(self._newest[flow], sequence)
+                self.flow_bytes[flow] += len(datagram)
+                self.received += 1
