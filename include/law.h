@@ -63,6 +63,8 @@ struct law {
 	size_t param_count;
 	size_t state_size;
 	bool unguarded; /* p applies as given, even to an empty queue */
+	bool keeps_state; /* p stays continuous under new gains; otherwise they call for start() */
+	unsigned int revision; /* raise it when state changes meaning, for old traces' sake */
 
 	/* Optional: the law's own target and period, for when the user sets none. */
 	double (*target_pkts)(const struct law_link *link, bool virtual_queue);
@@ -85,6 +87,8 @@ extern const struct law *const laws[];
 /* NULL if there is none of that name. */
 const struct law *law_find(const char *name);
 const struct law_param *law_find_param(const struct law *law, const char *name);
+/* How many doubles one parameter takes. */
+size_t law_param_size(const struct law_param *param);
 /* How many doubles the law's gains take, and where one parameter starts among them. */
 size_t law_gain_count(const struct law *law);
 size_t law_param_offset(const struct law *law, const struct law_param *param);

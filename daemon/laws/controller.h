@@ -20,26 +20,25 @@ struct controller;
 
 /* `manual` is law_gain_count() doubles with NAN where unset, or NULL. It is copied. */
 struct controller *controller_new(const struct law *law, const double *manual);
-void controller_free(struct controller *controller);
+void controller_free(struct controller *c);
 
 /* False while a designed gain is missing; such a controller must not be started. */
-bool controller_ready(const struct controller *controller);
+bool controller_ready(const struct controller *c);
 /* Supplies designed gains, laid out as `manual` is. Gains set by hand win. Keeps p continuous. */
-void controller_set_designed(struct controller *controller, const double *designed);
+void controller_set_designed(struct controller *c, const double *designed);
 
 /* The link as this law would see it: cleaned, with its target and period filled in. */
-struct law_link controller_resolve(const struct controller *controller,
+struct law_link controller_resolve(const struct controller *c,
 				   const struct controller_input *input);
 
 /* Takes over from probability p. The getters below are valid from here on. */
-void controller_start(struct controller *controller, const struct controller_input *input,
-		      double p);
+void controller_start(struct controller *c, const struct controller_input *input, double p);
 /* Returns p, within [0, 1] whatever the input. */
-double controller_step(struct controller *controller, const struct controller_input *input);
+double controller_step(struct controller *c, const struct controller_input *input);
 
-const struct law *controller_law(const struct controller *controller);
-const struct law_link *controller_link(const struct controller *controller);
-const double *controller_gains(const struct controller *controller);
-struct law_band controller_band(const struct controller *controller);
+const struct law *controller_law(const struct controller *c);
+const struct law_link *controller_link(const struct controller *c);
+const double *controller_gains(const struct controller *c);
+struct law_band controller_band(const struct controller *c);
 
 #endif

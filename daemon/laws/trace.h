@@ -3,6 +3,8 @@
 #ifndef AQMD_LAWS_TRACE_H
 #define AQMD_LAWS_TRACE_H
 
+#include <stdio.h>
+
 #include "laws/controller.h"
 
 /* The header line, with its newline. */
@@ -18,5 +20,16 @@ char *trace_snapshot(const struct controller *controller);
 /* The row of a step just taken, with its newline; snapshot may be NULL. The caller frees it. */
 char *trace_row(double time_s, const struct controller *controller,
 		const struct controller_input *input, double p, const char *snapshot);
+
+/* The columns that hold a controller_input's numbers; the last has no name. */
+struct trace_column {
+	const char *name;
+	size_t offset; /* of a double in struct controller_input */
+};
+
+extern const struct trace_column trace_columns[];
+
+/* Writes value so that strtod() gives it back to the bit. */
+void trace_print_number(FILE *out, double value);
 
 #endif

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * De Schepper, Bondarenko, Tsang and Briscoe, "PI2: A Linearized AQM for both Classic and
+ * Scalable TCP", for one queue of classic traffic. With d the queue's delay:
+ *
+ *	u += alpha (d - target) + beta (d - d_prev),	p = u^2
+ *
+ * TCP's window goes as 1/sqrt(p), so the loop's gain in u does not depend on the load.
+ */
+#include "laws/parts.h"
+
+/* The tuning rule takes the longest round trip, and what is measured is a typical one. */
+#define RTT_HEADROOM 1.5
+
+struct gains {
+	double alpha, beta;
+};
+
+static const struct law_param params[] = {
+	{ "alpha", "Hz", 0, 1e6, NAN, .help = "integral gain, per period" },
+	{ "beta", "Hz", 0, 1e6, NAN, .help = "proportional gain" },
+};
+
+struct state {
+	double u;
+	double backlog_pkts;
+};
+
+static void derive(void *gains, const struct law_link *link)
+{
+	struct gains *g = gains;
+	double rtt_max_s = RTT_HEADROOM * model_of_link(link).rtt_s;
+
+	law_default(&g->alpha, 0.1 * link->period_s / (rtt_max_s * rtt_max_s));
+	law_default(&g->beta, 0.3 / rtt_max_s);
+}
+
+static void start(void *state, const void *gains, const struct law_link *link,
+		  const struct law_sample *sample, double p)
+{
+	(void)gains, (void)link;
+	*(struct state *)state = (struct state){ sqrt(p), sample->backlog_pkts };
+}
+
+static double step(void *state, const void *gains, const struct law_link *link,
+		   const struct law_sample *sample)
+{
+	struct state *s = state;
+	const struct gains *g = gains;
+	double error_s = (sample->backlog_pkts - link->target_pkts) / link->capacity_pps;
+	struct law_move move = {
+		.feedback = g->beta * error_s,
+		.feedback_before =
+			g->beta * (s->backlog_pkts - link->target_pkts) / link->capacity_pps,
+		.integral = g->alpha * error_s * law_dt_s(link, sample) / link->period_s,
+		.usual = sqrt(model_of_link(link).p0_drop),
+	};
+
+	s->backlog_pkts = sample->backlog_pkts;
+	s->u = law_advance(s->u, move, link, sample);
+	return s->u > 0 ? s->u * s->u : 0;
+}
+
+const struct law law_pi2 = {
+	.name = "pi2",
+	.help = "PI control of the delay, squared, so that one tuning fits any load",
+	.params = params,
+	.param_count = ARRAY_SIZE(params),
+	.state_size = sizeof(struct state),
+	.keeps_state = true,
+	.derive = derive,
+	.start = start,
+	.step = step,
+};
