@@ -2,8 +2,6 @@
 #include "laws/parts.h"
 
 #define MAX_PERIODS_PER_STEP 4
-#define STARVED_PKTS 3.0
-#define STARVED_DECAY_RTTS 4
 
 const char *const law_forms[] = { "working", "printed", NULL };
 
@@ -36,26 +34,4 @@ double law_dt_s(const struct law_link *link, const struct law_sample *sample)
 double law_smooth(double value, double input, double dt_s, double time_constant_s)
 {
 	return value + dt_s / (dt_s + time_constant_s) * (input - value);
-}
-
-double law_advance(double u, struct law_move move, const struct law_link *link,
-		   const struct law_sample *sample)
-{
-	double excess;
-
-	u += move.feedback - move.feedback_before + move.integral;
-
-	/*
-	 * The error cannot fall below minus the target, so after a flood an integral sized for TCP
-	 * would take minutes to come down. An empty queue says that it is far too high.
-	 */
-	excess = u - fmax(move.feedback, 0) - 2 * move.usual;
-	if (excess > 0 && sample->backlog_pkts < fmin(STARVED_PKTS, link->target_pkts / 2))
-		u -= law_smooth(0, excess, sample->dt_s, STARVED_DECAY_RTTS * law_rtt_s(link));
-
-	/*
-	 * Below zero only the feedback is remembered, so nothing winds up. Cutting u off at zero
-	 * instead would signal on every rise of a queue that is still under its target.
-	 */
-	return clamp(u, fmin(move.feedback, 0), 1);
 }

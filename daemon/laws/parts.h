@@ -28,18 +28,4 @@ double law_dt_s(const struct law_link *link, const struct law_sample *sample);
 /* The next value of a first-order low-pass filter. */
 double law_smooth(double value, double input, double dt_s, double time_constant_s);
 
-/*
- * One step of u = integral + feedback, kept as the sum so that new gains do not move it. The
- * caller evaluates the feedback of both samples with today's gains, and clamps u to get p.
- */
-struct law_move {
-	double feedback;
-	double feedback_before;
-	double integral; /* this step's share */
-	double usual; /* the model's u at the target */
-};
-
-double law_advance(double u, struct law_move move, const struct law_link *link,
-		   const struct law_sample *sample);
-
 #endif

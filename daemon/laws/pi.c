@@ -5,7 +5,7 @@
  *
  *	e = q - q0,	p += a e - b e_prev
  */
-#include "laws/parts.h"
+#include "laws/servo.h"
 
 struct gains {
 	double a, b, form;
@@ -18,11 +18,6 @@ static const struct law_param params[] = {
 	  .help = "printed: a plain clamp on p, and no quick release after a flood" },
 };
 
-struct state {
-	double u;
-	double backlog_pkts;
-};
-
 static void derive(void *gains, const struct law_link *link)
 {
 	struct gains *g = gains;
@@ -31,33 +26,35 @@ static void derive(void *gains, const struct law_link *link)
 	law_default_pi(&g->a, &g->b, model_pi(&point), link->period_s);
 }
 
+static double feedback(const void *gains, const struct law_link *link, double error_pkts,
+		       double slope_pps)
+{
+	const struct gains *g = gains;
+
+	(void)link, (void)slope_pps;
+	return g->b * error_pkts;
+}
+
 static void start(void *state, const void *gains, const struct law_link *link,
 		  const struct law_sample *sample, double p)
 {
-	(void)gains, (void)link;
-	*(struct state *)state = (struct state){ p, sample->backlog_pkts };
+	servo_start(state, SERVO_LAW(feedback, gains, link), sample->backlog_pkts, 0, p);
 }
 
 static double step(void *state, const void *gains, const struct law_link *link,
 		   const struct law_sample *sample)
 {
-	struct state *s = state;
+	struct servo *s = state;
 	const struct gains *g = gains;
-	double e = sample->backlog_pkts - link->target_pkts;
-	double e_prev = s->backlog_pkts - link->target_pkts;
-	struct law_move move = {
-		.feedback = g->b * e,
-		.feedback_before = g->b * e_prev,
-		.integral = (g->a - g->b) * e * law_dt_s(link, sample) / link->period_s,
-		.usual = model_of_link(link).p0_drop,
-	};
+	double q = sample->backlog_pkts;
+	double e = q - link->target_pkts;
 
-	s->backlog_pkts = sample->backlog_pkts;
-	if (g->form == FORM_PRINTED)
-		s->u = clamp(s->u + g->a * e - g->b * e_prev, 0, 1);
-	else
-		s->u = law_advance(s->u, move, link, sample);
-	return fmax(s->u, 0);
+	if (g->form == FORM_WORKING)
+		return servo_step(s, SERVO_LAW(feedback, gains, link), sample, q, 0,
+				  (g->a - g->b) * e / link->period_s);
+	s->u = clamp(fmax(s->u, 0) + g->a * e - g->b * (s->backlog_pkts - link->target_pkts), 0, 1);
+	s->backlog_pkts = q;
+	return s->u;
 }
 
 const struct law law_pi = {
@@ -65,7 +62,7 @@ const struct law law_pi = {
 	.help = "proportional-integral control of the queue length (Hollot et al.)",
 	.params = params,
 	.param_count = ARRAY_SIZE(params),
-	.state_size = sizeof(struct state),
+	.state_size = sizeof(struct servo),
 	.keeps_state = true,
 	.derive = derive,
 	.start = start,

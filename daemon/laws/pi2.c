@@ -7,7 +7,7 @@
  *
  * TCP's window goes as 1/sqrt(p), so the loop's gain in u does not depend on the load.
  */
-#include "laws/parts.h"
+#include "laws/servo.h"
 
 /* The tuning rule takes the longest round trip, and what is measured is a typical one. */
 #define RTT_HEADROOM 1.5
@@ -21,11 +21,6 @@ static const struct law_param params[] = {
 	{ "beta", "Hz", 0, 1e6, NAN, .help = "proportional gain" },
 };
 
-struct state {
-	double u;
-	double backlog_pkts;
-};
-
 static void derive(void *gains, const struct law_link *link)
 {
 	struct gains *g = gains;
@@ -35,30 +30,32 @@ static void derive(void *gains, const struct law_link *link)
 	law_default(&g->beta, 0.3 / rtt_max_s);
 }
 
+static double feedback(const void *gains, const struct law_link *link, double error_pkts,
+		       double slope_pps)
+{
+	const struct gains *g = gains;
+
+	(void)slope_pps;
+	return g->beta * error_pkts / link->capacity_pps;
+}
+
 static void start(void *state, const void *gains, const struct law_link *link,
 		  const struct law_sample *sample, double p)
 {
-	(void)gains, (void)link;
-	*(struct state *)state = (struct state){ sqrt(p), sample->backlog_pkts };
+	struct servo_law law = { feedback, gains, link, .squared = true };
+
+	servo_start(state, law, sample->backlog_pkts, 0, p);
 }
 
 static double step(void *state, const void *gains, const struct law_link *link,
 		   const struct law_sample *sample)
 {
-	struct state *s = state;
 	const struct gains *g = gains;
+	struct servo_law law = { feedback, gains, link, .squared = true };
 	double error_s = (sample->backlog_pkts - link->target_pkts) / link->capacity_pps;
-	struct law_move move = {
-		.feedback = g->beta * error_s,
-		.feedback_before =
-			g->beta * (s->backlog_pkts - link->target_pkts) / link->capacity_pps,
-		.integral = g->alpha * error_s * law_dt_s(link, sample) / link->period_s,
-		.usual = sqrt(model_of_link(link).p0_drop),
-	};
 
-	s->backlog_pkts = sample->backlog_pkts;
-	s->u = law_advance(s->u, move, link, sample);
-	return s->u > 0 ? s->u * s->u : 0;
+	return servo_step(state, law, sample, sample->backlog_pkts, 0,
+			  g->alpha * error_s / link->period_s);
 }
 
 const struct law law_pi2 = {
@@ -66,7 +63,7 @@ const struct law law_pi2 = {
 	.help = "PI control of the delay, squared, so that one tuning fits any load",
 	.params = params,
 	.param_count = ARRAY_SIZE(params),
-	.state_size = sizeof(struct state),
+	.state_size = sizeof(struct servo),
 	.keeps_state = true,
 	.derive = derive,
 	.start = start,
