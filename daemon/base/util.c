@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "base/util.h"
 
-#include <stdio.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -28,6 +28,23 @@ void *xreallocarray(void *old, size_t count, size_t size)
 char *xstrdup(const char *text)
 {
 	return or_die(strdup(text));
+}
+
+char *xasprintf(const char *format, ...)
+{
+	va_list args;
+	char *text;
+
+	va_start(args, format);
+	if (vasprintf(&text, format, args) < 0)
+		text = NULL;
+	va_end(args);
+	return or_die(text);
+}
+
+FILE *xmemstream(char **text, size_t *size)
+{
+	return or_die(open_memstream(text, size));
 }
 
 uint64_t monotonic_ns(void)

@@ -15,6 +15,12 @@
 
 #define CONFIG_MAX_QUEUES 16000
 #define CONFIG_NAME_SIZE 64
+/* Of the file and its drop-ins together, and of one line without its comment. */
+#define CONFIG_MAX_BYTES (16 << 20)
+#define CONFIG_MAX_LINE_BYTES 65536
+/* In one queue, and in all. */
+#define CONFIG_MAX_QUEUE_SELECTORS 1024
+#define CONFIG_MAX_SELECTORS 65536
 /* Distinct pairs of selector kind and prefix length among the queues of one port. */
 #define CONFIG_MAX_SELECTOR_SHAPES 48
 
@@ -85,6 +91,11 @@ struct queue_config {
 	struct framing framing;
 	struct selector *selectors; /* none: the queue takes what no other queue of its port does */
 	size_t selector_count;
+
+	/* What the user wrote, from which the defaults follow again after each change. */
+	uint32_t given; /* a bit for each enum key_id */
+	const struct framing_preset *preset; /* or NULL */
+	struct manual_gains *manual; /* of every law, selected or not */
 };
 
 /* A port is one direction of one interface. All its queues have one mode. */
@@ -96,7 +107,7 @@ struct interface_config {
 struct config {
 	struct queue_config *queues;
 	size_t queue_count;
-	struct interface_config *interfaces;
+	struct interface_config *interfaces; /* sorted by name */
 	size_t interface_count;
 
 	char *socket_path;
@@ -107,14 +118,24 @@ struct config {
 	int log_level;
 };
 
-/* Each returns a checked config, or NULL with err set. `pairs` is KEY, VALUE, KEY, VALUE... */
+/*
+ * Each returns a checked config, or NULL with err set. `pairs` is KEY, VALUE, KEY, VALUE..., so it
+ * holds twice pair_count strings. config_load() also reads the drop-ins in conf.d beside the file.
+ */
 struct config *config_load(const char *path, struct error *err);
+/* One file's bytes; `name` is for errors. */
+struct config *config_parse(const char *name, const char *bytes, size_t size, struct error *err);
 struct config *config_from_pairs(const char *queue, char *const *pairs, size_t pair_count,
 				 struct error *err);
 /* A copy of `old` with one queue's keys changed. */
 struct config *config_with(const struct config *old, const char *queue, char *const *pairs,
 			   size_t pair_count, struct error *err);
+/* No queue, and the daemon's defaults. */
+struct config *config_new(void);
 void config_free(struct config *config);
+
+/* The queue's place in config->queues, or -1 with an error that suggests the nearest name. */
+int config_find_queue(const struct config *config, const char *name, struct error *err);
 
 /* The gains of queue->law that were set by hand, for controller_new(); NULL if none was. */
 const double *config_manual_gains(const struct queue_config *queue);

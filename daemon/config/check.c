@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: MIT
+#include "config/check.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/lookup.h"
+#include "base/util.h"
+#include "config/selectors.h"
+
+/* Kept at the index of the port's first queue. */
+struct port_facts {
+	const struct queue_config *catch_all;
+	size_t shape_count;
+};
+
+struct checker {
+	const struct config *config;
+	struct port_facts *ports;
+	struct lookup port_names, claims, shapes;
+};
+
+/* The index of the port's first queue, which is `index` if there has been none. */
+static size_t port_of(struct checker *checker, const char *interface, enum direction direction,
+		      size_t index)
+{
+	char key[IF_NAMESIZE + 1] = { (char)direction };
+	size_t length = strlen(interface);
+
+	memcpy(key + 1, interface, length + 1);
+	return lookup_claim(&checker->port_names, key, length + 1, index);
+}
+
+static int check_selector(struct checker *checker, size_t port, size_t index,
+			  const struct selector *selector, struct error *err)
+{
+	const struct queue_config *queues = checker->config->queues;
+	uint32_t key[7] = { port,
+			    selector->kind << 16 | selector->family << 8 | selector->prefix_len,
+			    selector->value };
+	size_t serial = checker->claims.used_count, owner;
+
+	if (serial == CONFIG_MAX_SELECTORS)
+		return fail(
+			err,
+			"queue \"%s\" is past the limit of %d selectors in all; use wider prefixes or firewall marks",
+			queues[index].name, CONFIG_MAX_SELECTORS);
+	if (lookup_claim(&checker->shapes, key, 2 * sizeof(key[0]), serial) == serial &&
+	    ++checker->ports[port].shape_count > CONFIG_MAX_SELECTOR_SHAPES)
+		return fail(
+			err,
+			"%s %s of queue \"%s\" is past the limit of %d kinds and prefix lengths on %s; use fewer different lengths",
+			selector_key(selector)->name, format_selector(selector).text,
+			queues[index].name, CONFIG_MAX_SELECTOR_SHAPES, queues[index].interface);
+
+	memcpy(&key[3], selector->address, sizeof(selector->address));
+	owner = lookup_claim(&checker->claims, key, sizeof(key), index);
+	if (checker->claims.used_count == serial)
+		return fail(err, "%s %s already belongs to queue \"%s\"; list it once",
+			    selector_key(selector)->name, format_selector(selector).text,
+			    queues[owner].name);
+	return 0;
+}
+
+static int check_queue(struct checker *checker, size_t index, struct error *err)
+{
+	const struct queue_config *queue = &checker->config->queues[index];
+	size_t port = port_of(checker, queue->interface, queue->direction, index);
+	const struct queue_config *first = &checker->config->queues[port];
+	const struct queue_config **catch_all = &checker->ports[port].catch_all;
+
+	if (queue->mode != first->mode)
+		return fail(
+			err,
+			"queue \"%s\" has mode %s and queue \"%s\" has mode %s; give all queues on %s %s one mode",
+			queue->name, mode_names[queue->mode], first->name, mode_names[first->mode],
+			queue->interface, direction_names[queue->direction]);
+	if (!queue->selector_count && *catch_all)
+		return fail(
+			err,
+			"queues \"%s\" and \"%s\" both take all traffic on %s %s; give one a selector, such as match_dst, or another direction",
+			(*catch_all)->name, queue->name, queue->interface,
+			direction_names[queue->direction]);
+	if (!queue->selector_count)
+		*catch_all = queue;
+	for (size_t i = 0; i < queue->selector_count; i++)
+		if (check_selector(checker, port, index, &queue->selectors[i], err))
+			return -1;
+	return 0;
+}
+
+static int check_total(struct checker *checker, const struct interface_config *interface,
+		       enum direction direction, struct error *err)
+{
+	const struct config *config = checker->config;
+	const char *key = config_keys[KEY_EGRESS_RATE + direction].name;
+	size_t port;
+
+	if (interface->total_bps[direction] == 0)
+		return 0;
+	port = port_of(checker, interface->name, direction, config->queue_count);
+	if (port == config->queue_count || !checker->ports[port].catch_all)
+		return fail(
+			err,
+			"%s of %s needs a queue for the traffic that no selector takes; add an %s queue on %s with no match_ key",
+			key, interface->name, direction_names[direction], interface->name);
+	if (config->queues[port].mode != MODE_SHAPE)
+		return fail(
+			err,
+			"%s of %s needs shape mode, but queue \"%s\" has mode %s; change the mode, or leave the total out",
+			key, interface->name, config->queues[port].name,
+			mode_names[config->queues[port].mode]);
+	return 0;
+}
+
+int config_check(const struct config *config, struct culprit *culprit, struct error *err)
+{
+	struct checker checker = {
+		.config = config,
+		.ports = xcalloc(config->queue_count, sizeof(*checker.ports)),
+	};
+	bool failed = false;
+
+	for (size_t i = 0; !failed && i < config->queue_count; i++) {
+		*culprit = (struct culprit){ SECTION_QUEUE, i };
+		failed = check_queue(&checker, i, err);
+	}
+	for (size_t i = 0; !failed && i < config->interface_count; i++) {
+		*culprit = (struct culprit){ SECTION_INTERFACE, i };
+		failed = check_total(&checker, &config->interfaces[i], DIRECTION_EGRESS, err) ||
+			 check_total(&checker, &config->interfaces[i], DIRECTION_INGRESS, err);
+	}
+	lookup_release(&checker.port_names);
+	lookup_release(&checker.claims);
+	lookup_release(&checker.shapes);
+	free(checker.ports);
+	return failed ? -1 : 0;
+}
