@@ -143,6 +143,7 @@ int snapshot_parse(const char *text, struct snapshot *snapshot, struct error *er
 	read_gains(text, "set.", law, c->manual);
 	read_gains(text, "designed.", law, c->designed);
 	snapshot->controller = c;
+	snapshot->manual = c->manual;
 	snapshot->exact = read_running_state(text, c);
 	return 0;
 }

@@ -18,6 +18,7 @@ struct snapshot {
 	double p;
 	/* With the gains that were set by hand or designed. NULL if this release lacks the law. */
 	struct controller *controller;
+	const double *manual; /* that controller's */
 	/* If so it runs on to the bit. If not, the law has changed since, and is yet to start. */
 	bool exact;
 };

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "base/util.h"
 #include "laws/snapshot.h"
 
 /* Released names keep their meaning. Readers go by name, so columns may be added anywhere. */
@@ -79,7 +80,10 @@ char *trace_row(double time_s, const struct controller *controller,
 	fprintf(out, ",%.3f,%.3f,", 1000 * input->sample.backlog_pkts / link->capacity_pps,
 		1000 * link->target_pkts / link->capacity_pps);
 	for (const struct trace_column *column = trace_columns; column->name; column++) {
-		trace_print_number(out, *(const double *)((const char *)input + column->offset));
+		double value = *(const double *)((const char *)input + column->offset);
+
+		/* A controller takes NaN and negative numbers as 0, and a reader refuses them. */
+		trace_print_number(out, clamp(value, 0, 1e300));
 		fputc(',', out);
 	}
 	fprintf(out, "%d,%s\n", input->virtual_queue, snapshot ? snapshot : "");
