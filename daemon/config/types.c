@@ -12,7 +12,7 @@
 #include "config/params.h"
 #include "config/units.h"
 
-#define DEFAULT_METRICS_PORT "9847"
+#define DEFAULT_METRICS_PORT "9464"
 #define HEX_DIGITS "0123456789abcdefABCDEF"
 
 static const struct framing_preset presets[] = {

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* One connection to the control socket: reads its requests one at a time, and answers them. */
+#ifndef AQMD_CONTROL_CLIENT_H
+#define AQMD_CONTROL_CLIENT_H
+
+#include "control/pacer.h"
+#include "control/service.h"
+
+/* Clients that share a limit on their number and on their CPU time. */
+struct client_pool {
+	struct event_base *base;
+	struct service *service;
+	struct pacer *pacer;
+	LIST_HEAD(, client) clients;
+	size_t count;
+};
+
+/* Owns `fd`, which is non-blocking. If the pool is full, says so and closes it. */
+void client_admit(struct client_pool *pool, int fd);
+void client_close_all(struct client_pool *pool);
+
+#endif

@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: MIT */
+/* The metrics in Prometheus's text format, which wants all the queues of one family together. */
+#ifndef AQMD_CONTROL_EXPOSITION_H
+#define AQMD_CONTROL_EXPOSITION_H
+
+#include "loop/status.h"
+
+struct evbuffer;
+
+extern const size_t exposition_family_count;
+
+/* What is not about one queue. */
+void exposition_daemon(struct evbuffer *out, const struct config *config);
+void exposition_header(struct evbuffer *out, size_t family);
+/* A value that is unknown is left out. */
+void exposition_queue(struct evbuffer *out, size_t family, const struct queue_status *status);
+
+#endif

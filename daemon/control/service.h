@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: MIT */
+/* The running daemon as its user changes it. Each change is all or nothing. */
+#ifndef AQMD_CONTROL_SERVICE_H
+#define AQMD_CONTROL_SERVICE_H
+
+#include <sys/types.h>
+
+#include "config/options.h"
+#include "loop/engine.h"
+
+struct service {
+	const struct options *options;
+	struct engine *engine;
+	struct metrics *metrics;
+	gid_t group;
+	/* Moves when queues come, go or change places, which spoils a listing that is under way. */
+	unsigned long roster;
+};
+
+/* Owns `config` from the call on. After a failure there is nothing to stop. */
+int service_start(struct service *service, struct event_base *base, const struct options *options,
+		  struct config *config, struct error *err);
+void service_stop(struct service *service);
+
+/* On success, `warning` is empty or names the keys that wait for a restart. */
+int service_reload(struct service *service, struct error *warning, struct error *err);
+int service_set(struct service *service, const char *queue, char *const *pairs, size_t pair_count,
+		struct error *err);
+
+/* Removes what a dead daemon with this config left behind. */
+int service_clean_up(const struct config *config, struct error *err);
+
+#endif

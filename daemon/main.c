@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: MIT
+/* aqmd: reads the command line, then checks a config, cleans up, or runs until it is told to stop.
+ */
+#include <event2/event.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+#include "base/log.h"
+#include "base/notify.h"
+#include "base/util.h"
+#include "control/endpoint.h"
+#include "control/peer.h"
+#include "control/server.h"
+
+#define EXIT_USAGE 2
+
+static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
+
+struct process {
+	struct event_base *base;
+	struct event *signal_events[ARRAY_SIZE(signals)];
+	struct event *watchdog;
+	struct service service;
+};
+
+static void on_signal(evutil_socket_t number, short what, void *arg)
+{
+	struct process *process = arg;
+	struct error warning, err;
+
+	(void)what;
+	if (number == SIGHUP)
+		service_reload(&process->service, &warning, &err);
+	else
+		event_base_loopbreak(process->base);
+}
+
+/* It runs in the control loop's thread, so a loop that hangs gets the daemon restarted. */
+static void on_watchdog(evutil_socket_t fd, short what, void *arg)
+{
+	(void)fd, (void)what, (void)arg;
+	notify_send("WATCHDOG=1");
+}
+
+static void on_libevent_message(int severity, const char *text)
+{
+	log_at(severity >= EVENT_LOG_WARN ? LOG_WARNING : LOG_DEBUG, "libevent: %s", text);
+}
+
+/* Signals are caught from here on, so one that comes during the start waits for its end. */
+static int open_loop(struct process *process, struct error *err)
+{
+	struct event_config *settings = event_config_new();
+	uint64_t beat_us = notify_watchdog_us() / 3;
+	struct timeval beat = { (time_t)(beat_us / 1000000), (suseconds_t)(beat_us % 1000000) };
+
+	event_set_log_callback(on_libevent_message);
+	/* Without these, periods round to milliseconds and count from the start of a turn of the
+	 * loop. */
+	event_config_set_flag(settings,
+			      EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
+	process->base = event_base_new_with_config(settings);
+	event_config_free(settings);
+	if (!process->base)
+		return fail(err, "cannot make an event loop; check the limit on open files");
+
+	signal(SIGPIPE, SIG_IGN);
+	for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
+		process->signal_events[i] =
+			evsignal_new(process->base, signals[i], on_signal, process);
+		evsignal_add(process->signal_events[i], NULL);
+	}
+	process->watchdog = event_new(process->base, -1, EV_PERSIST, on_watchdog, NULL);
+	if (beat_us)
+		event_add(process->watchdog, &beat);
+	return 0;
+}
+
+static void close_loop(struct process *process)
+{
+	sigset_t all;
+
+	/* A second SIGTERM must not turn a clean stop into a death by signal. */
+	sigfillset(&all);
+	sigprocmask(SIG_BLOCK, &all, NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
+		event_free(process->signal_events[i]);
+	event_free(process->watchdog);
+	event_base_free(process->base);
+}
+
+/* Each interface takes a few descriptors, and the usual soft limit is 1024. */
+static void raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+		limit.rlim_cur = limit.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &limit);
+	}
+}
+
+static int serve(struct process *process, const struct options *options, struct config *config,
+		 struct error *err)
+{
+	struct endpoint endpoint;
+	struct server *server;
+	int result;
+
+	/* The socket comes first: its path names our filters, so no live daemon may share it. */
+	if (endpoint_open(&endpoint, config->socket_path, err)) {
+		config_free(config);
+		return -1;
+	}
+	result = service_start(&process->service, process->base, options, config, err);
+	if (!result) {
+		server = server_new(process->base, endpoint.fd, &process->service);
+		notify_send("READY=1");
+		if (event_base_dispatch(process->base) < 0)
+			result = fail(err, "the event loop failed");
+		notify_send("STOPPING=1");
+		server_free(server);
+		service_stop(&process->service);
+		log_info("stopped");
+	}
+	endpoint_close(&endpoint);
+	return result;
+}
+
+static int run(const struct options *options, struct error *err)
+{
+	struct process process = {};
+	struct config *config;
+	int result;
+
+	raise_descriptor_limit();
+	if (open_loop(&process, err))
+		return -1;
+	config = options_load(options, err);
+	result = config ? serve(&process, options, config, err) : -1;
+	close_loop(&process);
+	return result;
+}
+
+static int check(const struct options *options, struct error *err)
+{
+	struct config *config = options_load(options, err);
+	gid_t group;
+
+	if (!config)
+		return -1;
+	/* Only a warning, since the file may be meant for another machine. */
+	if (group_resolve(config->group, &group, err))
+		log_warn("%s", err->text);
+	printf("%s is valid: %zu queue%s\n", options->path ? options->path : "the command line",
+	       config->queue_count, config->queue_count == 1 ? "" : "s");
+	config_free(config);
+	return 0;
+}
+
+/* The config gives only the paths here, and a mistake in it must not leave a shaper behind. */
+static int clean_up(const struct options *options, struct error *err)
+{
+	struct config *config = options_load(options, err);
+	int result = 0;
+
+	if (!config) {
+		if (!options->values[KEY_SOCKET] || !options->values[KEY_PIN_DIR])
+			log_warn("cleaning up with the default paths: %s", err->text);
+		config = config_new();
+		result = options_override(options, config, err);
+	}
+	if (!result)
+		result = service_clean_up(config, err);
+	config_free(config);
+	return result;
+}
+
+static int act(const struct options *options, struct error *err)
+{
+	switch (options->action) {
+	case ACTION_HELP:
+		options_print_help(stdout);
+		return 0;
+	case ACTION_VERSION:
+		puts("aqmd " AQMD_VERSION);
+		return 0;
+	case ACTION_CHECK:
+		return check(options, err);
+	case ACTION_CLEAN_UP:
+		return clean_up(options, err);
+	default:
+		return run(options, err);
+	}
+}
+
+int main(int argc, char **argv)
+{
+	struct options options;
+	struct error err;
+	int status = 0;
+
+	if (options_parse(&options, argc, argv, &err)) {
+		log_error("%s", err.text);
+		fputs("Try 'aqmd --help'.\n", stderr);
+		status = EXIT_USAGE;
+	} else if (act(&options, &err)) {
+		log_error("%s", err.text);
+		status = 1;
+	}
+	options_release(&options);
+	return status;
+}
