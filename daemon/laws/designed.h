@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: MIT */
+/* What the laws whose gains come from aqm-design have in common. */
+#ifndef AQMD_LAWS_DESIGNED_H
+#define AQMD_LAWS_DESIGNED_H
+
+#include "laws/servo.h"
+
+/* With smaller windows TCP waits for timeouts, and the fluid model's gains are far too high. */
+#define DESIGNED_MIN_WINDOW_PARAM                                                                                 \
+	{                                                                                                         \
+		"min_window", "packets", 0, 100, 3,                                                               \
+			.help = "count no more flows than have this window each; 0 counts all, as the paper does" \
+	}
+
+/* The operating point at this period's round trip, with the flows that min_window lets count. */
+struct model_point designed_point(const struct law_link *link, double min_window_pkts);
+
+/*
+ * The error q - q0, but no more than one round trip's worth of packets. Beyond that the linear
+ * model fails, and a full buffer would make the law drop everything until the queue was empty.
+ */
+double designed_error_pkts(const struct law_link *link, double error_pkts);
+
+#endif
