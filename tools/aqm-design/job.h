@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: MIT */
+/* One request to aqm-design, and the report that a design method fills in for it. */
+#ifndef AQM_DESIGN_JOB_H
+#define AQM_DESIGN_JOB_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "base/error.h"
+#include "hinf.h"
+#include "krasovskii.h"
+#include "law.h"
+
+/* How many round trips of a range a check visits. */
+#define CHECKED_RTTS 9
+
+struct job {
+	const struct law *law;
+	const struct method *method;
+	struct network network;
+	bool json;
+	double *given; /* the user's own gains: law_gain_count() doubles, NAN where unset */
+	double target_pkts, period_s; /* 0 leaves them to the law */
+	double packet_bytes;
+
+	struct functional functional;
+	bool longest_delay; /* lk-dd: the paper's aim rather than the strongest gain */
+	double gain_margin;
+	struct hinf_weights weights;
+};
+
+/* Members of `root`, which is what --json prints. */
+struct report {
+	json_t *root;
+	json_t *settings, *gains, *certificate, *warnings;
+};
+
+struct method {
+	const char *law;
+	const char *help;
+	/* Returns 0 only for a design that has passed its checks. */
+	int (*design)(const struct job *job, struct report *report, struct error *err);
+};
+
+/* Ends with a NULL law. */
+extern const struct method methods[];
+
+/* Runs the job's method. Either way the caller releases report->root; on failure it has no gains.
+ */
+int job_run(const struct job *job, struct report *report, struct error *err);
+
+/* The value of one of the job's law's parameters among `gains`. */
+double *job_gain(const struct job *job, double *gains, const char *name);
+/* An infinite value, which means that nothing limits it, becomes null. */
+void report_number(json_t *object, const char *key, double value);
+void report_matrix(json_t *object, const char *key, struct mat matrix);
+/* Lowers the certificate's margins to these, so that it ends with the worst of a range. */
+void report_margins(struct report *report, const struct margins *margins);
+/* Has the law count all the job's flows, if its windows are so small that it would not. */
+void report_all_flows(const struct job *job, struct report *report);
+
+/*
+ * Fails with `what`, followed by the widest range that starts at the job's shortest round trip and
+ * for which `works` is true. The search halves the gap `steps` times.
+ */
+int fail_with_range(const struct job *job, struct report *report, const char *what,
+		    bool (*works)(const struct job *job), int steps, struct error *err);
+
+int design_classic(const struct job *job, struct report *report, struct error *err);
+int design_lk_iod(const struct job *job, struct report *report, struct error *err);
+int design_lk_dd(const struct job *job, struct report *report, struct error *err);
+int design_lpv(const struct job *job, struct report *report, struct error *err);
+
+#endif
