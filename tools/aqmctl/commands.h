@@ -27,7 +27,8 @@ int cmd_replay(int argc, char **argv);
 int cmd_top(int argc, char **argv);
 int cmd_doctor(int argc, char **argv);
 
-/* What `aqmctl set --help` adds. */
+/* What --help adds for a command. */
 void print_keys(void);
+void print_replay_help(void);
 
 #endif

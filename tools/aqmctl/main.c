@@ -38,7 +38,7 @@ static const struct command commands[] = {
 	{ "trace", cmd_trace, 1, 1, false, "QUEUE", "a CSV row for each period, until interrupted",
 	  NULL },
 	{ "replay", cmd_replay, 0, INT_MAX, false, "KEY VALUE...",
-	  "run a law: CSV samples on stdin, p on stdout", print_keys },
+	  "run a law: CSV samples on stdin, p on stdout", print_replay_help },
 };
 
 struct options options;
