@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The backlog, as the time at which the link will have sent all that we admitted. In virtual mode
+ * that is the queue. Otherwise it models the qdisc between the daemon's readings, so that each
+ * packet is judged by the delay that it will meet.
+ *
+ * On a fast link a CPU reads the clock and the shared time once per batch_ns of link time, or per
+ * timer tick, and not for each packet.
+ */
+#ifndef AQMD_BPF_BACKLOG_H
+#define AQMD_BPF_BACKLOG_H
+
+#include "tables.h"
+
+#define ATM_PAYLOAD_BYTES 48
+#define ATM_CELL_BYTES 53
+#define MAX_TIME_NS 0x7fffffffU
+
+static __always_inline __u32 saturate(__u64 ns)
+{
+	return ns > MAX_TIME_NS ? MAX_TIME_NS : ns;
+}
+
+static __always_inline __u32 link_time_ns(const struct aqm_control *ctl, __u32 bytes,
+					  __u32 segments)
+{
+	__u32 wire = bytes + segments * ctl->overhead_bytes;
+
+	if (wire < ctl->mpu_bytes)
+		wire = ctl->mpu_bytes;
+	if (unlikely(ctl->flags & AQM_ATM))
+		wire = (wire / segments + ATM_PAYLOAD_BYTES - 1) / ATM_PAYLOAD_BYTES *
+		       ATM_CELL_BYTES * segments;
+	return saturate(wire * ctl->byte_time >> AQM_BYTE_TIME_SHIFT);
+}
+
+/* Brings view_now_ns up to date, and returns the delay that a packet would meet. */
+static __always_inline __u32 backlog_delay_ns(const struct aqm_control *ctl,
+					      const struct aqm_queue *q, struct aqm_rate *cpu)
+{
+	const __u32 stamp = ctl->batch_ns ? (__u32)bpf_jiffies64() | 1U << 31 : 1;
+	__s64 delay;
+
+	if (cpu->view_stamp != stamp) {
+		cpu->view_stamp = stamp;
+		cpu->view_now_ns = bpf_ktime_get_ns();
+		cpu->view_empty_at_ns = q->empty_at_ns;
+	}
+	delay = (__s64)(cpu->view_empty_at_ns + cpu->view_admitted_ns - cpu->view_now_ns);
+	return delay > 0 ? saturate(delay) : 0;
+}
+
+/* Every packet that backlog_delay_ns() was asked about ends here; a dropped one admits 0. */
+static __always_inline void backlog_add(const struct aqm_control *ctl, struct aqm_queue *q,
+					struct aqm_rate *cpu, __u32 offered_ns, __u32 admitted_ns)
+{
+	__u64 earliest, empty_at;
+
+	cpu->view_admitted_ns += admitted_ns;
+	cpu->view_offered_ns += offered_ns;
+	if (cpu->view_offered_ns < ctl->batch_ns)
+		return;
+	earliest = cpu->view_now_ns - ctl->burst_ns;
+	empty_at = q->empty_at_ns;
+	if (empty_at < earliest)
+		__sync_val_compare_and_swap(&q->empty_at_ns, empty_at, earliest);
+	__sync_fetch_and_add(&q->empty_at_ns, cpu->view_admitted_ns);
+	cpu->view_admitted_ns = 0;
+	cpu->view_offered_ns = 0;
+	cpu->view_stamp = 0;
+}
+
+#endif

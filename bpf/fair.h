@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: MIT */
+/* Flow fairness over one FIFO: a flow's load, its weight, and the lane for sparse flows. */
+#ifndef AQMD_BPF_FAIR_H
+#define AQMD_BPF_FAIR_H
+
+#include "backlog.h"
+#include "flows.h"
+
+#define WEIGHT_ONE (1U << AQM_WEIGHT_SHIFT)
+#define MAX_SHARE (WEIGHT_ONE * 3 / 2) /* a weight of 657 */
+#define SMALL_PACKET_BYTES 320
+/* Allows for a late shaper when we judge that a flow's bulk packets have left. */
+#define ORDER_MARGIN_NS 2000000
+
+static __always_inline void decay_load(const struct aqm_control *ctl, struct flow *flow,
+				       __u32 now_tick)
+{
+	const __s32 elapsed = (__s32)(now_tick - flow->seen_tick);
+
+	if (elapsed >= (__s32)ctl->memory_ticks)
+		flow->load_ns = 0;
+	else if (elapsed > 0)
+		flow->load_ns -= (__u64)flow->load_ns * ((__u32)elapsed * ctl->decay) >> 32;
+}
+
+/* A high power, so that signals go to the largest flows and a flood takes its own drops. */
+static __always_inline __u32 flow_weight(const struct aqm_control *ctl, const struct flow *flow)
+{
+	__u64 weight = (__u64)flow->load_ns * ctl->share_scale >> 32;
+
+	if (weight > MAX_SHARE)
+		weight = MAX_SHARE;
+#pragma unroll
+	for (int power = 1; power < AQM_WEIGHT_POWER; power *= 2)
+		weight = weight * weight >> AQM_WEIGHT_SHIFT;
+	return weight;
+}
+
+/*
+ * The lane is served first, so a flow may leave it at any time, but may enter only when none of its
+ * packets is still in the bulk queue. Its budget keeps it from starving that queue, and half of its
+ * burst is kept for small packets.
+ */
+static __always_inline bool take_lane(const struct aqm_control *ctl, struct aqm_queue *q,
+				      const struct flow *flow, __u64 now_ns, __u32 bytes,
+				      __u32 cost_ns)
+{
+	const bool small = bytes <= SMALL_PACKET_BYTES;
+	__u64 free_at;
+
+	if (likely(flow->load_ns > (small ? ctl->small_load_ns : ctl->sparse_load_ns)) ||
+	    after(flow->bulk_until_tick, to_ticks(now_ns)))
+		return false;
+	free_at = (q->lane_free_at_ns > now_ns ? q->lane_free_at_ns : now_ns) +
+		  (__u64)cost_ns * AQM_LANE_PARTS;
+	if (free_at - now_ns > (small ? ctl->lane_ns : ctl->lane_ns / 2))
+		return false;
+	q->lane_free_at_ns = free_at;
+	return true;
+}
+
+/* The lane can stretch the wait by a third. */
+static __always_inline void note_bulk(struct flow *flow, __u64 now_ns, __u64 wait_ns)
+{
+	if (wait_ns)
+		flow->bulk_until_tick = to_ticks(now_ns + wait_ns + wait_ns / 2 + ORDER_MARGIN_NS);
+}
+
+#endif

@@ -1,0 +1,218 @@
+/* SPDX-License-Identifier: MIT */
+/* Reads a packet's headers. Whatever is missing or cut short stays zero. */
+#ifndef AQMD_BPF_PACKET_H
+#define AQMD_BPF_PACKET_H
+
+#include <linux/if_ether.h>
+#include <linux/in.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
+
+#include "tables.h"
+
+#define ECN_MASK 3
+#define FRAGMENT_MASK 0x3fff
+#define PPP_IPV4 0x21
+#define PPP_IPV6 0x57
+#define PPPOE_BYTES 8
+#define VLAN_BYTES 4
+#define UDP_BYTES 8
+
+/* TCP's header up to its flags. UDP's and others' start with the same two ports. */
+struct transport {
+	__u32 ports;
+	__be32 seq;
+	__be32 ack;
+	__u8 words; /* in the high four bits */
+	__u8 flags;
+	__be16 window;
+};
+
+struct packet {
+	__u32 src, dst; /* IPv6 addresses are folded */
+	__u32 ports;
+	__u32 seq;
+	__u16 l3, l4; /* offsets */
+	__u8 version; /* 4, 6, or 0 if not IP */
+	__u8 protocol;
+	__u8 tos;
+	bool link_control;
+};
+
+static __always_inline __u32 fold_address(const __u32 *word)
+{
+	const __u64 high = (word[0] | (__u64)word[1] << 32) * constants.seed[2];
+	const __u64 low = (word[2] | (__u64)word[3] << 32) ^ high ^ high >> 32;
+
+	return (low ^ low >> 29) * constants.seed[3] >> 32;
+}
+
+static __always_inline void take_ipv4(struct packet *packet, const struct iphdr *ip)
+{
+	packet->version = 4;
+	packet->src = ip->saddr;
+	packet->dst = ip->daddr;
+	packet->tos = ip->tos;
+	packet->protocol = ip->protocol;
+}
+
+static __always_inline void take_ipv6(struct packet *packet, const struct ipv6hdr *ip)
+{
+	packet->version = 6;
+	packet->src = fold_address(ip->saddr.in6_u.u6_addr32);
+	packet->dst = fold_address(ip->daddr.in6_u.u6_addr32);
+	packet->tos = ip->priority << 4 | ip->flow_lbl[0] >> 4;
+	packet->protocol = ip->nexthdr;
+}
+
+static __always_inline bool is_link_control(__u16 type)
+{
+	return type < ETH_P_802_3_MIN /* LLC: spanning tree, IS-IS */ || type == ETH_P_ARP ||
+	       type == ETH_P_RARP || type == ETH_P_PPP_DISC || type == ETH_P_SLOW ||
+	       type == ETH_P_PAE || type == ETH_P_LLDP || type == ETH_P_CFM || type == ETH_P_1588;
+}
+
+/* Steps over VLAN tags and PPPoE, and returns the type of what follows. */
+static __always_inline __u16 parse_link(struct __sk_buff *skb, struct packet *packet)
+{
+	__be16 type = 0;
+
+	bpf_skb_load_bytes(skb, packet->l3 - 2, &type, 2);
+	for (int tags = 0; tags < 2; tags++) {
+		if (type != bpf_htons(ETH_P_8021Q) && type != bpf_htons(ETH_P_8021AD))
+			break;
+		packet->l3 += VLAN_BYTES;
+		bpf_skb_load_bytes(skb, packet->l3 - 2, &type, 2);
+	}
+	if (type != bpf_htons(ETH_P_PPP_SES)) {
+		packet->link_control = is_link_control(bpf_ntohs(type));
+		return bpf_ntohs(type);
+	}
+	packet->l3 += PPPOE_BYTES;
+	bpf_skb_load_bytes(skb, packet->l3 - 2, &type, 2);
+	if (type == bpf_htons(PPP_IPV4))
+		return ETH_P_IP;
+	if (type == bpf_htons(PPP_IPV6))
+		return ETH_P_IPV6;
+	packet->link_control = bpf_ntohs(type) >= 0x8000; /* LCP, IPCP, authentication */
+	return 0;
+}
+
+static __always_inline void parse_ipv4(struct __sk_buff *skb, struct packet *packet)
+{
+	struct iphdr ip = {};
+
+	if (bpf_skb_load_bytes(skb, packet->l3, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
+		return;
+	take_ipv4(packet, &ip);
+	packet->l4 = packet->l3 + ip.ihl * 4;
+	packet->link_control = ip.protocol == IPPROTO_IGMP;
+	/* The first fragment goes without its ports too, so that all stay in one flow. */
+	if (ip.frag_off & bpf_htons(FRAGMENT_MASK))
+		packet->protocol = IPPROTO_FRAGMENT;
+}
+
+static __always_inline void parse_ipv6(struct __sk_buff *skb, struct packet *packet)
+{
+	struct ipv6hdr ip = {};
+	__u8 next[2] = {};
+
+	if (bpf_skb_load_bytes(skb, packet->l3, &ip, sizeof(ip)) || ip.version != 6)
+		return;
+	take_ipv6(packet, &ip);
+	packet->l4 = packet->l3 + sizeof(ip);
+	for (int headers = 0; headers < 4; headers++) {
+		if (packet->protocol != IPPROTO_HOPOPTS && packet->protocol != IPPROTO_ROUTING &&
+		    packet->protocol != IPPROTO_DSTOPTS)
+			break;
+		if (bpf_skb_load_bytes(skb, packet->l4, next, 2))
+			return;
+		packet->protocol = next[0];
+		packet->l4 += (next[1] + 1) * 8;
+	}
+	/* Multicast listener and neighbour discovery. */
+	if (packet->protocol == IPPROTO_ICMPV6 && !bpf_skb_load_bytes(skb, packet->l4, next, 1))
+		packet->link_control = (next[0] >= 130 && next[0] <= 137) || next[0] == 143;
+}
+
+/* Any framing, and headers anywhere in the buffer. Global, so that it is verified only once. */
+__noinline int parse_slowly(struct __sk_buff *skb, struct packet *packet)
+{
+	__u32 head[2] = {};
+	__u16 type;
+
+	if (!packet)
+		return 0;
+	type = packet->l3 ? parse_link(skb, packet) : bpf_ntohs(skb->protocol);
+	if (type == ETH_P_IP)
+		parse_ipv4(skb, packet);
+	else if (type == ETH_P_IPV6)
+		parse_ipv6(skb, packet);
+	else
+		packet->src = type;
+	if ((packet->protocol == IPPROTO_TCP || packet->protocol == IPPROTO_UDP ||
+	     packet->protocol == IPPROTO_SCTP) &&
+	    !bpf_skb_load_bytes(skb, packet->l4, head, sizeof(head))) {
+		packet->ports = head[0];
+		packet->seq = bpf_ntohl(head[1]);
+	}
+	return 0;
+}
+
+/*
+ * Plain TCP or UDP over Ethernet, read in place. Offsets are constant, as the verifier demands of
+ * a loader without CAP_PERFMON.
+ */
+static __always_inline bool parse_quickly(struct __sk_buff *skb, struct packet *packet)
+{
+	const struct ethhdr *eth = (void *)(long)skb->data; /* NOLINT(performance-no-int-to-ptr) */
+	const void *end = (void *)(long)skb->data_end; /* NOLINT(performance-no-int-to-ptr) */
+	const struct iphdr *ip = (void *)(eth + 1);
+	const struct ipv6hdr *ip6 = (void *)(eth + 1);
+	const __u32 *head = (void *)(ip + 1);
+
+	if ((void *)(head + 2) > end)
+		return false;
+	if (likely(eth->h_proto == bpf_htons(ETH_P_IP))) {
+		if (*(const __u8 *)ip != 0x45 || ip->frag_off & bpf_htons(FRAGMENT_MASK))
+			return false;
+		take_ipv4(packet, ip);
+		packet->l4 = ETH_HLEN + sizeof(*ip);
+		packet->ports = head[0];
+		packet->seq = bpf_ntohl(head[1]);
+	} else {
+		head = (void *)(ip6 + 1);
+		if (eth->h_proto != bpf_htons(ETH_P_IPV6) || (void *)(head + 2) > end ||
+		    ip6->version != 6)
+			return false;
+		take_ipv6(packet, ip6);
+		packet->l4 = ETH_HLEN + sizeof(*ip6);
+		packet->ports = head[0];
+		packet->seq = bpf_ntohl(head[1]);
+	}
+	return packet->protocol == IPPROTO_TCP || packet->protocol == IPPROTO_UDP;
+}
+
+static __always_inline void parse(struct __sk_buff *skb, const struct aqm_port *port,
+				  struct packet *packet)
+{
+	*packet = (struct packet){ .l3 = port->link_header_bytes };
+	if (likely(packet->l3 && parse_quickly(skb, packet)))
+		return;
+	*packet = (struct packet){ .l3 = port->link_header_bytes };
+	parse_slowly(skb, packet);
+}
+
+/* The length of the headers that each segment of a super-packet repeats. */
+static __always_inline __u32 header_bytes(struct __sk_buff *skb, const struct packet *packet)
+{
+	__u8 words = 0;
+
+	if (packet->protocol != IPPROTO_TCP)
+		return packet->l4 + UDP_BYTES;
+	bpf_skb_load_bytes(skb, packet->l4 + __builtin_offsetof(struct transport, words), &words,
+			   1);
+	return packet->l4 + (words >> 4) * 4;
+}
+
+#endif

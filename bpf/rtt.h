@@ -1,0 +1,221 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Passive RTT, in two halves, with one probe in flight per flow. Downstream: from new data leaving
+ * our queue to its acknowledgement. Upstream: from a fresh TCP timestamp or a SYN coming back to
+ * the packet that answers it. Delayed ACKs, losses and idle senders only ever add time, so each
+ * half is the least of the flow's last few samples. A local sender's socket knows its own RTT.
+ */
+#ifndef AQMD_BPF_RTT_H
+#define AQMD_BPF_RTT_H
+
+#include "flows.h"
+
+#define PROBE_TIMEOUT_TICKS (1500000000ULL >> AQM_TICK_SHIFT)
+#define PROBES_PER_BLOCK 4
+#define TCP_SYN 0x02
+#define TCP_ACK 0x10
+#define TCP_BYTES 20
+/* Options as every common stack lays them out: two NOPs, the kind, the length. */
+#define TIMESTAMP_HEAD 0x0101080a
+#define SACK_HEAD 0x010105
+
+enum probe_stage {
+	PROBE_IDLE,
+	PROBE_AWAIT_ACK, /* of the sequence number in probe_value */
+	PROBE_AWAIT_FRESH, /* a timestamp other than probe_value, so that no earlier ACK had it */
+	PROBE_AWAIT_ECHO, /* of the timestamp in probe_value */
+	PROBE_AWAIT_REPLY, /* to a SYN */
+	PROBE_DONE,
+};
+
+struct tcp_view {
+	struct transport head;
+	__u32 bytes;
+	bool stamped, sacks;
+	__u32 tsval, tsecr;
+	__u32 sack_left, sack_right;
+};
+
+static __always_inline bool read_tcp(struct __sk_buff *skb, __u32 l4, struct tcp_view *tcp)
+{
+	__be32 option[3] = {};
+	__u32 at = TCP_BYTES;
+
+	if (bpf_skb_load_bytes(skb, l4, &tcp->head, sizeof(tcp->head)))
+		return false;
+	tcp->bytes = (tcp->head.words >> 4) * 4;
+	if (tcp->bytes < at + sizeof(option) ||
+	    bpf_skb_load_bytes(skb, l4 + at, option, sizeof(option)))
+		return true;
+	if (option[0] == bpf_htonl(TIMESTAMP_HEAD)) {
+		tcp->stamped = true;
+		tcp->tsval = bpf_ntohl(option[1]);
+		tcp->tsecr = bpf_ntohl(option[2]);
+		at += sizeof(option);
+		if (tcp->bytes < at + sizeof(option) ||
+		    bpf_skb_load_bytes(skb, l4 + at, option, sizeof(option)))
+			return true;
+	}
+	tcp->sacks = bpf_ntohl(option[0]) >> 8 == SACK_HEAD;
+	tcp->sack_left = bpf_ntohl(option[1]);
+	tcp->sack_right = bpf_ntohl(option[2]);
+	return true;
+}
+
+static __always_inline void min_add(struct recent_min *min, __s32 ticks)
+{
+	const __u32 sample = ticks > 0 ? ticks : 1;
+
+	if (!min->current || sample < min->current)
+		min->current = sample;
+}
+
+static __always_inline __u32 min_get(const struct recent_min *min)
+{
+	return min->current && (!min->previous || min->current < min->previous) ? min->current :
+										  min->previous;
+}
+
+/* A half that gets no new samples, as upstream without timestamps, keeps its last. */
+static __always_inline void min_next_block(struct recent_min *min)
+{
+	if (min->current)
+		*min = (struct recent_min){ .previous = min->current };
+}
+
+static __always_inline void probe_report(struct flow *flow, struct aqm_rate *counts)
+{
+	const __u32 down = min_get(&flow->down_ticks), up = min_get(&flow->up_ticks);
+
+	if (down && up) {
+		counts->rtt_inverse_sum += 0xffffffffU / (down + up);
+		counts->rtt_samples++;
+	}
+	if (++flow->probes % PROBES_PER_BLOCK == 0) {
+		min_next_block(&flow->down_ticks);
+		min_next_block(&flow->up_ticks);
+	}
+}
+
+static __always_inline bool probe_socket(struct __sk_buff *skb, struct flow *flow, __u32 wait_ticks)
+{
+	struct bpf_sock *sk = skb->sk;
+	const struct bpf_tcp_sock *tp;
+	__s32 path_ticks, least_ticks;
+
+	if (!sk)
+		return false;
+	sk = bpf_sk_fullsock(sk);
+	if (!sk)
+		return false;
+	tp = bpf_tcp_sock(sk);
+	if (!tp || !tp->srtt_us)
+		return false;
+	/* srtt_us is in eighths, and includes our queue. */
+	path_ticks = (__s32)(to_ticks(tp->srtt_us * 125ULL) - wait_ticks);
+	least_ticks = (__s32)to_ticks(tp->rtt_min * 1000ULL);
+	min_add(&flow->down_ticks, path_ticks > least_ticks ? path_ticks : least_ticks);
+	min_add(&flow->up_ticks, 1);
+	return true;
+}
+
+struct probe_facts {
+	__u32 l4;
+	__u32 wait_ticks; /* that this packet will spend in our queue */
+	__u32 gap_ticks;
+	bool may_start; /* it is admitted, and no retransmission */
+};
+
+/* For a packet in the queue's direction, once probe_due_tick has come. */
+__noinline int probe_forward(struct __sk_buff *skb, struct flow *flow, struct aqm_rate *counts,
+			     const struct probe_facts *facts)
+{
+	const __u32 now_tick = to_ticks(bpf_ktime_get_ns());
+	struct tcp_view tcp = {};
+
+	if (!flow || !counts || !facts || !read_tcp(skb, facts->l4, &tcp))
+		return 0;
+	if (flow->probe_stage == PROBE_IDLE) {
+		if (!(tcp.head.flags & TCP_SYN) && skb->len <= facts->l4 + tcp.bytes) {
+			flow->probe_due_tick = now_tick + facts->gap_ticks;
+			return 0;
+		}
+		if (!flow->highest_seq ||
+		    after(flow->highest_seq, bpf_ntohl(tcp.head.seq) + (1U << 30)))
+			flow->highest_seq = bpf_ntohl(tcp.head.seq); /* a new connection */
+		else if (!facts->may_start)
+			return 0;
+		if (!probe_socket(skb, flow, facts->wait_ticks)) {
+			flow->probe_stage = PROBE_AWAIT_ACK;
+			flow->probe_value = bpf_ntohl(tcp.head.seq);
+			flow->probe_tick = now_tick + facts->wait_ticks;
+			flow->probe_due_tick = flow->probe_tick + PROBE_TIMEOUT_TICKS;
+			return 0;
+		}
+	} else if (flow->probe_stage == PROBE_AWAIT_ECHO && tcp.stamped &&
+		   now_tick - flow->probe_tick < PROBE_TIMEOUT_TICKS) {
+		if (after(flow->probe_value, tcp.tsecr))
+			return 0;
+		min_add(&flow->up_ticks, (__s32)(now_tick - flow->probe_tick));
+	} else if (flow->probe_stage == PROBE_AWAIT_REPLY) {
+		min_add(&flow->up_ticks, (__s32)(now_tick - flow->probe_tick));
+	}
+	probe_report(flow, counts);
+	flow->probe_stage = PROBE_IDLE;
+	flow->probe_due_tick = now_tick + facts->gap_ticks;
+	return 0;
+}
+
+static __always_inline bool acknowledges(const struct tcp_view *tcp, __u32 seq)
+{
+	return tcp->head.flags & TCP_ACK &&
+	       (after(bpf_ntohl(tcp->head.ack), seq) ||
+		(tcp->sacks && !after(tcp->sack_left, seq) && after(tcp->sack_right, seq)));
+}
+
+static __always_inline void probe_hand_over(struct flow *flow, enum probe_stage stage,
+					    __u32 now_tick)
+{
+	flow->probe_stage = stage;
+	flow->probe_tick = now_tick;
+	flow->probe_due_tick = flow->seen_tick;
+}
+
+/* For a TCP packet against the queue's direction. */
+static __always_inline void probe_reverse(struct __sk_buff *skb, const struct packet *packet,
+					  struct flow_set *set, __u32 tag)
+{
+	struct flow *flow = set->way[0].tag == tag ? &set->way[0] : &set->way[1];
+	struct tcp_view tcp = {};
+	__u32 now_tick;
+
+	if (flow->tag == tag && flow->probe_stage != PROBE_AWAIT_ACK &&
+	    flow->probe_stage != PROBE_AWAIT_FRESH)
+		return;
+	if (!read_tcp(skb, packet->l4, &tcp))
+		return;
+	if (flow->tag == tag && flow->probe_stage == PROBE_AWAIT_FRESH) {
+		if (tcp.stamped && tcp.tsval != flow->probe_value) {
+			flow->probe_value = tcp.tsval;
+			probe_hand_over(flow, PROBE_AWAIT_ECHO, to_ticks(bpf_ktime_get_ns()));
+		}
+		return;
+	}
+	if (flow->tag == tag && acknowledges(&tcp, flow->probe_value)) {
+		now_tick = to_ticks(bpf_ktime_get_ns());
+		min_add(&flow->down_ticks, (__s32)(now_tick - flow->probe_tick));
+		flow->probe_value = tcp.tsval;
+		if (tcp.stamped)
+			flow->probe_stage = PROBE_AWAIT_FRESH;
+		else
+			probe_hand_over(flow, PROBE_DONE, now_tick);
+	}
+	if (tcp.head.flags & TCP_SYN) {
+		now_tick = to_ticks(bpf_ktime_get_ns());
+		flow = flow_claim(set, tag, now_tick);
+		if (flow->tag == tag)
+			probe_hand_over(flow, PROBE_AWAIT_REPLY, now_tick);
+	}
+}
+
+#endif

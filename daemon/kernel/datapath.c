@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: MIT
+#include "kernel/datapath.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <linux/capability.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "aqm.skel.h"
+#include "base/log.h"
+#include "base/util.h"
+
+#define MIN_FLOW_SETS 32768U
+#define FLOW_SETS_PER_QUEUE 8
+#define MAX_SELECTORS (1U << 18)
+
+static int log_libbpf(enum libbpf_print_level level, const char *format, va_list args)
+{
+	char *text, *rest;
+
+	if (level != LIBBPF_WARN || vasprintf(&text, format, args) < 0)
+		return 0;
+	for (char *line = strtok_r(text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest))
+		log_debug("%s", line);
+	free(text);
+	return 0;
+}
+
+static int check_capabilities(struct error *err)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3] = { 0 };
+	bool bpf, net;
+	uint64_t held;
+
+	if (syscall(SYS_capget, &header, data))
+		return 0;
+	held = data[0].effective | (uint64_t)data[1].effective << 32;
+	bpf = held & (1ULL << CAP_BPF | 1ULL << CAP_SYS_ADMIN);
+	net = held & 1ULL << CAP_NET_ADMIN;
+	if (bpf && net)
+		return 0;
+	return fail(err, "missing %s%s%s; run as root, or grant the capabilities",
+		    bpf ? "" : "CAP_BPF", bpf || net ? "" : " and ", net ? "" : "CAP_NET_ADMIN");
+}
+
+static int configure(struct datapath *datapath)
+{
+	struct aqm_bpf *object = datapath->object;
+	struct aqm_constants *constants = &object->rodata->constants;
+	unsigned int flow_sets = MIN_FLOW_SETS;
+
+	while (flow_sets < datapath->slots * FLOW_SETS_PER_QUEUE)
+		flow_sets *= 2;
+	/* GRND_INSECURE does not wait for entropy early in boot. */
+	if (getrandom(constants->seed, sizeof(constants->seed), GRND_INSECURE) < 0)
+		return -errno;
+	for (size_t i = 0; i < ARRAY_SIZE(constants->seed); i++)
+		constants->seed[i] |= 1; /* they are multipliers */
+	constants->cpus = datapath->cpus;
+	constants->flow_mask = flow_sets - 1;
+	bpf_map__set_max_entries(object->maps.control, datapath->slots);
+	bpf_map__set_max_entries(object->maps.queue, datapath->slots);
+	bpf_map__set_max_entries(object->maps.ports, datapath->slots);
+	bpf_map__set_max_entries(object->maps.rate, datapath->slots * datapath->cpus);
+	bpf_map__set_max_entries(object->maps.flows, flow_sets);
+	bpf_map__set_max_entries(object->maps.selectors, MAX_SELECTORS);
+	return 0;
+}
+
+static size_t array_bytes(const struct bpf_map *map)
+{
+	return (size_t)bpf_map__max_entries(map) * bpf_map__value_size(map);
+}
+
+static void *map_array(const struct bpf_map *map)
+{
+	void *memory = mmap(NULL, array_bytes(map), PROT_READ | PROT_WRITE, MAP_SHARED,
+			    bpf_map__fd(map), 0);
+
+	return memory == MAP_FAILED ? NULL : memory;
+}
+
+static void unmap_array(void *memory, const struct bpf_map *map)
+{
+	if (memory)
+		munmap(memory, array_bytes(map));
+}
+
+static struct program describe(const struct bpf_program *program)
+{
+	struct bpf_prog_info info = { 0 };
+	uint32_t size = sizeof(info);
+
+	bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &size);
+	return (struct program){ bpf_program__fd(program), info.id };
+}
+
+static int load(struct datapath *datapath)
+{
+	struct aqm_bpf *object = datapath->object = aqm_bpf__open();
+	const int status = !object ? -errno : configure(datapath) ?: aqm_bpf__load(object);
+
+	if (!object || status)
+		return status;
+	datapath->control = map_array(object->maps.control);
+	datapath->queue = map_array(object->maps.queue);
+	datapath->rate = map_array(object->maps.rate);
+	datapath->ports = map_array(object->maps.ports);
+	if (!datapath->control || !datapath->queue || !datapath->rate || !datapath->ports)
+		return -errno;
+	datapath->programs[FILTER_ENFORCE] = describe(object->progs.aqmd_enforce);
+	datapath->programs[FILTER_RTT] = describe(object->progs.aqmd_rtt);
+	datapath->programs[FILTER_DIVERT] = describe(object->progs.aqmd_divert);
+	datapath->map_fds[MAP_CONTROL] = bpf_map__fd(object->maps.control);
+	datapath->map_fds[MAP_QUEUE] = bpf_map__fd(object->maps.queue);
+	datapath->map_fds[MAP_RATE] = bpf_map__fd(object->maps.rate);
+	datapath->doorbell_fd = bpf_map__fd(object->maps.doorbell);
+	datapath->selectors_fd = bpf_map__fd(object->maps.selectors);
+	return 0;
+}
+
+struct datapath *datapath_load(unsigned int slots, struct error *err)
+{
+	const int cpus = libbpf_num_possible_cpus();
+	struct datapath *datapath;
+	int status;
+
+	if (check_capabilities(err))
+		return NULL;
+	if (cpus <= 0) {
+		fail(err, "cannot read /sys/devices/system/cpu/possible; mount sysfs");
+		return NULL;
+	}
+	libbpf_set_print(log_libbpf);
+	datapath = xcalloc(1, sizeof(*datapath));
+	datapath->slots = slots;
+	datapath->cpus = cpus;
+	status = load(datapath);
+	if (!status)
+		return datapath;
+	fail(err,
+	     "cannot load the BPF program: %s; it needs Linux 6.1 with CONFIG_BPF_SYSCALL, and CAP_BPF outside any user namespace (log_level = debug shows the kernel's reason)",
+	     strerror(-status));
+	datapath_free(datapath);
+	return NULL;
+}
+
+void datapath_free(struct datapath *datapath)
+{
+	if (datapath && datapath->object) {
+		unmap_array(datapath->control, datapath->object->maps.control);
+		unmap_array(datapath->queue, datapath->object->maps.queue);
+		unmap_array(datapath->rate, datapath->object->maps.rate);
+		unmap_array(datapath->ports, datapath->object->maps.ports);
+		aqm_bpf__destroy(datapath->object);
+	}
+	free(datapath);
+}
+
+void datapath_inherit(struct datapath *datapath, const struct datapath *old)
+{
+	memcpy(datapath->control, old->control, array_bytes(old->object->maps.control));
+	memcpy(datapath->queue, old->queue, array_bytes(old->object->maps.queue));
+	memcpy(datapath->rate, old->rate, array_bytes(old->object->maps.rate));
+}
+
+void datapath_clear_slot(struct datapath *datapath, unsigned int slot)
+{
+	datapath->control[slot] = (struct aqm_control){ 0 };
+	datapath->queue[slot] = (struct aqm_queue){ 0 };
+	memset(&datapath->rate[(size_t)slot * datapath->cpus], 0,
+	       datapath->cpus * sizeof(*datapath->rate));
+}
+
+struct aqm_rate datapath_counts(const struct datapath *datapath, unsigned int slot)
+{
+	const volatile struct aqm_rate *cpu = &datapath->rate[(size_t)slot * datapath->cpus];
+	struct aqm_rate sum = { 0 };
+
+	for (unsigned int i = 0; i < datapath->cpus; i++, cpu++) {
+		/* Parts before their wholes, as the program keeps counting. */
+		sum.drops += cpu->drops;
+		sum.marks += cpu->marks;
+		sum.dropped_bytes += cpu->dropped_bytes;
+		sum.delay_sum_ns += cpu->delay_sum_ns;
+		sum.packets += cpu->packets;
+		sum.segments += cpu->segments;
+		sum.bytes += cpu->bytes;
+		sum.flow_epochs += cpu->flow_epochs;
+		sum.weight_sum += cpu->weight_sum;
+		sum.weighed += cpu->weighed;
+		sum.rtt_samples += cpu->rtt_samples;
+		sum.rtt_inverse_sum += cpu->rtt_inverse_sum;
+	}
+	return sum;
+}

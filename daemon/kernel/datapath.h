@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* The loaded BPF object, with its arrays mapped into our memory: a period costs no system call. */
+#ifndef AQMD_KERNEL_DATAPATH_H
+#define AQMD_KERNEL_DATAPATH_H
+
+#include "kernel/filter.h"
+#include "maps.h"
+
+enum pinned_map {
+	MAP_CONTROL,
+	MAP_QUEUE,
+	MAP_RATE,
+	PINNED_MAPS,
+};
+
+struct datapath {
+	unsigned int slots; /* and as many ports */
+	unsigned int cpus;
+	struct aqm_control *control;
+	struct aqm_queue *queue;
+	struct aqm_rate *rate;
+	struct aqm_port *ports;
+	struct program programs[FILTER_ROLES];
+	int map_fds[PINNED_MAPS];
+	int doorbell_fd;
+	int selectors_fd;
+	struct aqm_bpf *object;
+};
+
+struct datapath *datapath_load(unsigned int slots, struct error *err);
+void datapath_free(struct datapath *datapath);
+/* Gives a larger data path the contents of the arrays of the one that it replaces. */
+void datapath_inherit(struct datapath *datapath, const struct datapath *old);
+
+void datapath_clear_slot(struct datapath *datapath, unsigned int slot);
+/* The counters of all CPUs, added up. */
+struct aqm_rate datapath_counts(const struct datapath *datapath, unsigned int slot);
+
+#endif

@@ -1,0 +1,303 @@
+// SPDX-License-Identifier: MIT
+#include "kernel/shaper.h"
+
+#include <linux/if_ether.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "kernel/tc.h"
+#include "maps.h"
+
+#define TOTAL_CLASS (SHAPER_HANDLE | 1)
+#define MINORS 0x10000
+#define TICK_S 64e-9
+#define HTB_VERSION 3
+/* Above this rate the largest super-packet takes under 2 ms, and splitting is not worth its cost.
+ */
+#define SPLIT_BELOW_BPS 300e6
+/* So fast that no packet takes a nanosecond: this TBF never holds one back. */
+#define SPLITTER_BPS 100e12
+#define TAGS_AND_MORE_BYTES 64
+#define SPARSE_LIMIT 1000
+
+struct htb_class {
+	uint32_t id, parent;
+	double rate_bps, burst_s;
+	double ceil_bps, ceil_burst_s;
+	unsigned int priority;
+	struct wire_format wire;
+};
+
+struct found_class {
+	bool exists, wanted;
+	uint32_t leaf;
+};
+
+struct build {
+	struct netlink *nl;
+	int ifindex;
+	struct found_class *found; /* by minor */
+};
+
+uint32_t shaper_class(unsigned int index, enum shaper_part part)
+{
+	return SHAPER_HANDLE | ((index + 1) * SHAPER_PARTS + part);
+}
+
+int shaper_leaf_index(uint32_t class_id)
+{
+	const unsigned int minor = TC_H_MIN(class_id);
+
+	if (TC_H_MAJ(class_id) != SHAPER_HANDLE || minor % SHAPER_PARTS == SHAPER_QUEUE)
+		return -1;
+	return (int)(minor / SHAPER_PARTS) - 1;
+}
+
+double shaper_burst_s(double rate_bps)
+{
+	return fmax(1600 * 8 / rate_bps, 1e-3);
+}
+
+static bool is_ours(const struct tc_node *root)
+{
+	return root->handle == SHAPER_HANDLE && strcmp(root->kind, "htb") == 0;
+}
+
+int shaper_check_root(struct netlink *nl, const struct link *link, struct error *err)
+{
+	struct tc_node root;
+
+	if (tc_get_qdisc(nl, link->ifindex, TC_H_ROOT, &root))
+		return netlink_fail(nl, err, "read the root qdisc of %s", link->name);
+	if (root.handle && !is_ours(&root))
+		return fail(
+			err,
+			"%s has a root qdisc that someone configured (%s %x:); use mode = attach to control it, or replace_root = on to replace it",
+			link->name, root.kind, root.handle >> 16);
+	return 0;
+}
+
+void shaper_remove(struct netlink *nl, int ifindex)
+{
+	struct tc_node root;
+
+	if (tc_get_qdisc(nl, ifindex, TC_H_ROOT, &root) || !is_ours(&root))
+		return;
+	tc_request(nl, RTM_DELQDISC, 0, ifindex, TC_H_ROOT, SHAPER_HANDLE);
+	netlink_send(nl, NULL, NULL);
+}
+
+static struct nlmsghdr *qdisc_request(const struct build *build, uint32_t parent, uint32_t handle,
+				      const char *kind)
+{
+	struct nlmsghdr *request = tc_request(build->nl, RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE,
+					      build->ifindex, parent, handle);
+
+	mnl_attr_put_strz(request, TCA_KIND, kind);
+	return request;
+}
+
+static int put_root(const struct build *build)
+{
+	const struct tc_htb_glob htb = { .version = HTB_VERSION,
+					 .rate2quantum = 10,
+					 .defcls = TC_H_MIN(shaper_class(0, SHAPER_BULK)) };
+	struct nlmsghdr *request = qdisc_request(build, TC_H_ROOT, SHAPER_HANDLE, "htb");
+	struct nlattr *options = mnl_attr_nest_start(request, TCA_OPTIONS);
+
+	mnl_attr_put(request, TCA_HTB_INIT, sizeof(htb), &htb);
+	mnl_attr_put_u32(request, TCA_HTB_DIRECT_QLEN, SPARSE_LIMIT);
+	mnl_attr_nest_end(request, options);
+	return netlink_send(build->nl, NULL, NULL);
+}
+
+static struct tc_ratespec put_rate(struct nlmsghdr *request, uint16_t wide_type, double bps,
+				   struct wire_format wire)
+{
+	const uint64_t bytes_per_s = (uint64_t)fmax(round(bps / 8), 1);
+
+	if (bytes_per_s > UINT32_MAX)
+		mnl_attr_put_u64(request, wide_type, bytes_per_s);
+	return (struct tc_ratespec){
+		.rate = bytes_per_s > UINT32_MAX ? UINT32_MAX : (uint32_t)bytes_per_s,
+		.linklayer = wire.atm ? TC_LINKLAYER_ATM : TC_LINKLAYER_ETHERNET,
+		.overhead = wire.overhead_bytes,
+		.mpu = wire.mpu_bytes,
+	};
+}
+
+static int put_class(const struct build *build, const struct htb_class *class)
+{
+	struct nlmsghdr *request = tc_request(build->nl, RTM_NEWTCLASS, NLM_F_CREATE,
+					      build->ifindex, class->parent, class->id);
+	struct tc_htb_opt htb = { .buffer = (uint32_t)(fmin(class->burst_s, 60) / TICK_S),
+				  .cbuffer = (uint32_t)(fmin(class->ceil_burst_s, 60) / TICK_S),
+				  .quantum = ETH_FRAME_LEN,
+				  .prio = class->priority };
+	struct nlattr *options;
+
+	mnl_attr_put_strz(request, TCA_KIND, "htb");
+	options = mnl_attr_nest_start(request, TCA_OPTIONS);
+	htb.rate = put_rate(request, TCA_HTB_RATE64, class->rate_bps, class->wire);
+	htb.ceil = put_rate(request, TCA_HTB_CEIL64, class->ceil_bps, class->wire);
+	mnl_attr_put(request, TCA_HTB_PARMS, sizeof(htb), &htb);
+	mnl_attr_nest_end(request, options);
+	return netlink_send(build->nl, NULL, NULL);
+}
+
+static int put_fifo(const struct build *build, uint32_t parent, uint32_t handle, uint32_t limit)
+{
+	mnl_attr_put_u32(qdisc_request(build, parent, handle, "pfifo"), TCA_OPTIONS, limit);
+	return netlink_send(build->nl, NULL, NULL);
+}
+
+/* TBF segments a super-packet that exceeds its burst, which HTB never does. */
+static int put_splitter(const struct build *build, uint32_t parent, uint32_t handle,
+			unsigned int mtu)
+{
+	struct nlmsghdr *request = qdisc_request(build, parent, handle, "tbf");
+	struct nlattr *options = mnl_attr_nest_start(request, TCA_OPTIONS);
+	/* A limit of 0 leaves the inner qdisc as it is. */
+	const struct tc_tbf_qopt tbf = { .rate = put_rate(request, TCA_TBF_RATE64, SPLITTER_BPS,
+							  (struct wire_format){ 0 }) };
+
+	mnl_attr_put(request, TCA_TBF_PARMS, sizeof(tbf), &tbf);
+	mnl_attr_put_u32(request, TCA_TBF_BURST, mtu + ETH_HLEN + TAGS_AND_MORE_BYTES);
+	mnl_attr_nest_end(request, options);
+	return netlink_send(build->nl, NULL, NULL);
+}
+
+/* A leaf's qdisc has its class's minor for a major; a splitter takes the queue's spare number. */
+static uint32_t leaf_handle(uint32_t class_id)
+{
+	return TC_H_MIN(class_id) << 16;
+}
+
+static int put_bulk_qdiscs(const struct build *build, const struct shaper_queue *queue)
+{
+	const uint32_t id = shaper_class(queue->index, SHAPER_BULK);
+	const uint32_t splitter = leaf_handle(shaper_class(queue->index, SHAPER_PARTS - 1));
+	const uint32_t leaf = build->found[TC_H_MIN(id)].leaf;
+	int status;
+
+	/* Changing the leaf would lose its packets, so a change of rate does not. */
+	if (leaf == leaf_handle(id) || (leaf != splitter && queue->rate_bps >= SPLIT_BELOW_BPS))
+		return put_fifo(build, id, leaf_handle(id), queue->limit_packets);
+	status = put_splitter(build, id, splitter, queue->mtu);
+	return status ?: put_fifo(build, splitter | 1, leaf_handle(id), queue->limit_packets);
+}
+
+static bool is_complete(const struct build *build, const struct shaper_queue *queue)
+{
+	const struct found_class *part = &build->found[TC_H_MIN(shaper_class(queue->index, 0))];
+
+	return part[SHAPER_BULK].leaf && (!queue->lane || part[SHAPER_SPARSE].leaf);
+}
+
+/*
+ * The queue's class sets the rate. The bulk leaf only ever borrows from it. The sparse leaf has
+ * tokens of its own, so it does not even wait for the packet before it to be paid off.
+ */
+static int put_queue(const struct build *build, uint32_t parent, const struct shaper_queue *queue)
+{
+	const double burst_s = shaper_burst_s(queue->rate_bps);
+	struct htb_class class = { .id = shaper_class(queue->index, SHAPER_QUEUE),
+				   .parent = parent,
+				   .rate_bps = queue->guaranteed_bps,
+				   .burst_s = burst_s,
+				   .ceil_bps = queue->rate_bps,
+				   .ceil_burst_s = burst_s,
+				   .wire = queue->wire };
+	int status = put_class(build, &class);
+
+	class = (struct htb_class){ .id = shaper_class(queue->index, SHAPER_BULK),
+				    .parent = class.id,
+				    .ceil_bps = 4 * queue->rate_bps,
+				    .ceil_burst_s = 1,
+				    .priority = 1,
+				    .wire = queue->wire };
+	status = status ?: put_class(build, &class);
+	status = status ?: put_bulk_qdiscs(build, queue);
+	if (status || !queue->lane)
+		return status;
+	class.id = shaper_class(queue->index, SHAPER_SPARSE);
+	class.rate_bps = queue->guaranteed_bps / AQM_LANE_PARTS;
+	class.burst_s = 16 * burst_s;
+	class.priority = 0;
+	return put_class(build, &class) ?:
+		       put_fifo(build, class.id, leaf_handle(class.id), SPARSE_LIMIT);
+}
+
+static void note_class(const struct tc_node *class, void *arg)
+{
+	struct found_class *found = arg;
+
+	found[TC_H_MIN(class->handle)] =
+		(struct found_class){ .exists = true, .leaf = class->leaf };
+}
+
+static int ensure_root(const struct build *build, bool total)
+{
+	struct tc_node root;
+	int status = tc_get_qdisc(build->nl, build->ifindex, TC_H_ROOT, &root);
+
+	if (status || !is_ours(&root))
+		return status ?: put_root(build);
+	status = tc_each_class(build->nl, build->ifindex, SHAPER_HANDLE, note_class, build->found);
+	if (status || build->found[TC_H_MIN(TOTAL_CLASS)].exists == total)
+		return status;
+	/* HTB cannot give a class another parent. */
+	shaper_remove(build->nl, build->ifindex);
+	memset(build->found, 0, MINORS * sizeof(*build->found));
+	return put_root(build);
+}
+
+/* From the highest minor down, which takes leaves before their parents. */
+static int remove_unwanted(const struct build *build)
+{
+	int status = 0;
+
+	for (uint32_t minor = MINORS - 1; !status && minor >= SHAPER_PARTS; minor--) {
+		if (!build->found[minor].exists || build->found[minor].wanted)
+			continue;
+		tc_request(build->nl, RTM_DELTCLASS, 0, build->ifindex, 0, SHAPER_HANDLE | minor);
+		status = netlink_send(build->nl, NULL, NULL);
+	}
+	return status;
+}
+
+int shaper_ensure(struct netlink *nl, const struct link *link, double total_bps,
+		  const struct shaper_queue *queues, size_t count, struct error *err)
+{
+	const struct build build = { nl, link->ifindex, xcalloc(MINORS, sizeof(*build.found)) };
+	int status = ensure_root(&build, total_bps > 0);
+
+	if (!status && total_bps > 0)
+		status = put_class(&build,
+				   &(struct htb_class){ .id = TOTAL_CLASS,
+							.parent = SHAPER_HANDLE,
+							.rate_bps = total_bps,
+							.burst_s = shaper_burst_s(total_bps),
+							.ceil_bps = total_bps,
+							.ceil_burst_s = shaper_burst_s(total_bps),
+							.wire = queues[0].wire });
+	for (size_t i = 0; !status && i < count; i++) {
+		const struct shaper_queue *queue = &queues[i];
+		struct found_class *part = &build.found[TC_H_MIN(shaper_class(queue->index, 0))];
+
+		part[SHAPER_QUEUE].wanted = part[SHAPER_BULK].wanted = true;
+		part[SHAPER_SPARSE].wanted = queue->lane;
+		if (queue->changed || !is_complete(&build, queue))
+			status = put_queue(&build, total_bps > 0 ? TOTAL_CLASS : SHAPER_HANDLE,
+					   queue);
+	}
+	status = status ?: remove_unwanted(&build);
+	free(build.found);
+	if (status)
+		return netlink_fail(nl, err,
+				    "build the shaper on %s (needs CONFIG_NET_SCH_HTB and _TBF)",
+				    link->name);
+	return 0;
+}

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The HTB tree of shape mode, known by its handle.
+ *
+ *     a9d0:  [total a9d0:1]  queue N --+-- bulk N+1: [TBF that only splits super-packets] pfifo
+ *                                      +-- sparse N+2, served first: pfifo
+ *
+ * The tc program picks the leaf. Without it, packets go to the bulk leaf of queue index 0.
+ */
+#ifndef AQMD_KERNEL_SHAPER_H
+#define AQMD_KERNEL_SHAPER_H
+
+#include <stdbool.h>
+
+#include "kernel/link.h"
+
+#define SHAPER_HANDLE 0xa9d00000U
+
+enum shaper_part {
+	SHAPER_QUEUE,
+	SHAPER_BULK,
+	SHAPER_SPARSE,
+	SHAPER_PARTS = 4, /* class ids per queue */
+};
+
+/* What HTB adds to a packet's length, as the interface counts that. */
+struct wire_format {
+	uint16_t overhead_bytes;
+	uint16_t mpu_bytes;
+	bool atm;
+};
+
+struct shaper_queue {
+	unsigned int index;
+	double rate_bps;
+	double guaranteed_bps; /* its part of a total rate */
+	unsigned int limit_packets;
+	unsigned int mtu;
+	struct wire_format wire;
+	bool lane;
+	bool changed; /* since the last shaper_ensure(); else classes that exist are left alone */
+};
+
+uint32_t shaper_class(unsigned int index, enum shaper_part part);
+/* The index of the queue whose leaf this class is, or -1. */
+int shaper_leaf_index(uint32_t class_id);
+double shaper_burst_s(double rate_bps);
+
+/* Fails if the root qdisc is one that someone configured. Changes nothing. */
+int shaper_check_root(struct netlink *nl, const struct link *link, struct error *err);
+/* Builds the tree, or changes one that is there with no loss from the queues that stay. */
+int shaper_ensure(struct netlink *nl, const struct link *link, double total_bps,
+		  const struct shaper_queue *queues, size_t count, struct error *err);
+/* Removes the root qdisc if it is ours; the kernel then puts back its default. */
+void shaper_remove(struct netlink *nl, int ifindex);
+
+#endif

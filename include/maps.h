@@ -1,0 +1,138 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The maps that the tc programs and the daemon share. `control`, `queue` and `rate` are pinned, and
+ * outside tools read them: add fields only in place of reserved ones, or at the end.
+ * A queue's key is its slot. Times are CLOCK_MONOTONIC.
+ */
+#ifndef AQMD_MAPS_H
+#define AQMD_MAPS_H
+
+#include <linux/types.h>
+
+enum aqm_flag {
+	AQM_ECN = 1 << 0, /* mark where the packet allows */
+	AQM_WEIGH = 1 << 1, /* weigh the probability by the flow's share */
+	AQM_LANE = 1 << 2, /* sparse flows go to sparse_class */
+	AQM_VIRTUAL = 1 << 3, /* nothing waits; drop at limit_ns */
+	AQM_ATM = 1 << 4,
+	AQM_ASLEEP = 1 << 5, /* the daemon wants the doorbell rung at wake_ns */
+};
+
+#define AQM_BYTE_TIME_SHIFT 20
+/* Flow state keeps time in 32-bit ticks of 1024 ns. */
+#define AQM_TICK_SHIFT 10
+/* A flow's weight is (load / fair load) to this power, with this many bits of fraction. */
+#define AQM_WEIGHT_POWER 16
+#define AQM_WEIGHT_SHIFT 16
+/* The sparse lane may take one part in this many of the rate. */
+#define AQM_LANE_PARTS 4
+
+/* Written by the daemon each period. */
+struct aqm_control {
+	__u64 expires_ns; /* from then on every packet passes */
+	__u32 probability; /* a fraction of 2^32; all ones is certain */
+	__u32 flags;
+	__u64 byte_time; /* nanoseconds that a byte takes on the link, in fixed point */
+	__u32 floor_ns; /* no signal below this delay */
+	__u32 ceiling_ns; /* a sure signal above it; 0 for none */
+	__u32 target_ns; /* marks may give way to drops above it */
+	__u32 limit_ns;
+	__u32 burst_ns; /* credit that an idle link gathers */
+	__u32 batch_ns; /* link time that a CPU may account before it tells the others */
+	__u32 bulk_class; /* for skb->priority; 0 leaves that alone */
+	__u32 sparse_class;
+	__u16 overhead_bytes;
+	__u16 mpu_bytes;
+	__u32 epoch; /* a flow is counted once in each */
+
+	__u32 probe_gap_ticks; /* between a flow's RTT probes */
+	__u32 memory_ticks; /* a flow's load is its link time over this long */
+	__u32 decay; /* 2^32 / memory_ticks */
+	__u32 share_scale; /* 2^48 / the fair load in ns */
+	__u32 sparse_load_ns; /* the most that a sparse flow has */
+	__u32 small_load_ns; /* the same for one of small packets */
+	__u32 lane_ns; /* the sparse lane's burst */
+	__u32 react_ticks; /* time that a signalled flow gets to slow down */
+	__u32 wake_ns;
+	__u32 reserved[7];
+};
+
+struct aqm_queue {
+	/* Kept per packet by the program, and corrected by the daemon from the qdisc's counters. */
+	__u64 empty_at_ns; /* when the link will have sent all that was admitted */
+	__u64 lane_free_at_ns;
+	/* Written by the daemon. */
+	__u64 backlog_bytes;
+	__u64 backlog_packets;
+	__u64 departed_bytes;
+	__u64 departed_packets;
+	__u64 overflows; /* dropped by the qdisc */
+	__u64 sampled_ns;
+};
+
+/* One per slot and CPU, at key slot * CPUs + CPU; only that CPU writes it. Sum over the CPUs. */
+struct aqm_rate {
+	__u64 packets; /* a super-packet is one; the other counts are of segments */
+	__u64 segments;
+	__u64 bytes;
+	__u64 drops;
+	__u64 marks;
+	__u64 dropped_bytes;
+	__u64 delay_sum_ns; /* the delay that each packet met */
+	__u64 flow_epochs;
+	__u64 weight_sum; /* over admitted packets */
+	__u64 weighed;
+	__u64 rtt_samples;
+	__u64 rtt_inverse_sum; /* of 2^32 / ticks */
+
+	/* This CPU's view of the queue during a batch. */
+	__u64 view_now_ns;
+	__u64 view_empty_at_ns;
+	__u32 view_stamp;
+	__u32 view_offered_ns;
+	__u32 view_admitted_ns;
+	__u32 dice; /* state of the random number generator */
+};
+
+enum aqm_field {
+	AQM_FIELD_MARK,
+	AQM_FIELD_DST4,
+	AQM_FIELD_DST6,
+	AQM_FIELD_SRC4,
+	AQM_FIELD_SRC6,
+	AQM_FIELD_DSCP,
+	AQM_FIELD_VLAN,
+};
+
+#define AQM_MAX_SHAPES 48
+#define AQM_NO_SLOT 0xffffffffU
+
+struct aqm_shape {
+	__u8 field;
+	__u8 prefix_len;
+};
+
+/* One direction of one interface. A filter names its port in the minor of its class id. */
+struct aqm_port {
+	__u32 default_slot;
+	__u32 any_slot; /* whose expiry stands for the port's */
+	__u32 link_header_bytes; /* Ethernet's, or 0 */
+	__u32 shape_count;
+	struct aqm_shape shapes[AQM_MAX_SHAPES]; /* looked up in `selectors`, in this order */
+};
+
+/* The key of `selectors`, whose value is a slot. */
+struct aqm_selector {
+	__u16 port;
+	struct aqm_shape shape;
+	__u32 value[4];
+};
+
+/* Fixed when the object is loaded. */
+struct aqm_constants {
+	__u64 seed[4];
+	__u32 cpus;
+	__u32 flow_mask;
+};
+
+#endif

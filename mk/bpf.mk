@@ -1,0 +1,27 @@
+# The tc programs. They use only the kernel's stable interface, so one object serves every kernel,
+# and the daemon carries it inside its skeleton.
+
+BPF_CFLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu17 -Wall -Wextra $(if $(WERROR),-Werror) \
+	-fdebug-prefix-map=$(CURDIR)=. -Iinclude -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+
+$(BUILD)/bpf/aqm.bpf.o: bpf/aqm.bpf.c
+	$(call say,BPF)
+	$(Q)mkdir -p $(@D) && $(CLANG) $(BPF_CFLAGS) -MMD -MP -MT $@ -MF $(@D)/aqm.d -c -o $@.full $<
+	$(Q)$(BPFTOOL) gen object $@ $@.full
+
+$(BUILD)/bpf/aqm.skel.h: $(BUILD)/bpf/aqm.bpf.o
+	$(call say,SKEL)
+	$(Q)$(BPFTOOL) gen skeleton $< name aqm_bpf > $@
+
+$(call objects,daemon/kernel/datapath.c) $(call checked,daemon/kernel/datapath.c): $(BUILD)/bpf/aqm.skel.h
+
+BPF_TESTS   := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/bpf/test_*.c))
+BPF_HELPERS := $(filter-out tests/bpf/test_%,$(wildcard tests/bpf/*.c))
+
+$(BUILD)/tests/bpf/%: $(BUILD)/san/tests/bpf/%.o $(call checked,$(BPF_HELPERS)) $(BUILD)/san/core.a
+	$(call say,LINK)
+	$(Q)mkdir -p $(@D) && $(LINK) $(SANITIZE) -o $@ $^ -lcmocka $(CORE_LIBS)
+
+.PHONY: test-bpf
+test-bpf: $(BPF_TESTS)
+	$(Q)set -e; for t in $(BPF_TESTS); do $$t; done
