@@ -1,0 +1,95 @@
+"""Run a shell script as root in a QEMU guest that has Debian's kernel and no network card.
+
+    output = Guest(kernel="6.1", root="host").run("uname -r; echo 1 > result", share)
+
+The script runs under `sh -e` in /share, which is the host's directory `share`, and is the only
+place where the guest can change the host.
+"""
+
+import subprocess
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable, Literal, Sequence
+
+from . import LabError, initramfs
+from .kernel import fetch, find_program
+
+BASE_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay", "veth", "ifb", "sch_ingress",
+                "sch_htb", "sch_netem", "cls_bpf", "act_mirred")
+
+# Emulation is slow, so leave out the hardening, self-tests and probing that no result depends on.
+KERNEL_ARGUMENTS = (
+    "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off nokaslr init_on_alloc=0 audit=0 "
+    "hardened_usercopy=off randomize_kstack_offset=off lsm=capability cryptomgr.notests "
+    "rodata=off nowatchdog no_timer_check tsc=reliable rcupdate.rcu_cpu_stall_suppress=1 "
+    "initcall_blacklist=tracer_init_tracefs,trace_eval_init,init_kprobe_trace,"
+    "ftrace_check_for_weak_functions,slab_sysfs_init,i8042_init,jent_mod_init")
+
+
+@dataclass(frozen=True)
+class Guest:
+    """How to boot.
+
+    root          "minimal": busybox and `programs`, all in memory. "host": the host's whole tree
+                  under a writable overlay. "systemd": the same, with the script run as a service.
+    virtual_time  One instruction takes one nanosecond and idle time is skipped, so the host's load
+                  cannot disturb a result. Time also races ahead while the guest waits for the
+                  host, so measure on the minimal root and touch /share only before and after.
+    modules       Kernel modules to load beside BASE_MODULES. The guest cannot load others.
+    """
+
+    kernel: str = "6.12"
+    root: Literal["minimal", "host", "systemd"] = "host"
+    virtual_time: bool = False
+    modules: Sequence[str] = ()
+    programs: Sequence[str | Path] = ()
+
+    def run(self, script: str, share: Path, timeout_s: float = 600,
+            on_line: Callable[[str], None] = lambda line: None) -> str:
+        """Return what the script printed, or raise LabError with it if the script failed."""
+        status = share / "status"
+        status.unlink(missing_ok=True)
+        (share / "script").write_text(script)
+        with tempfile.NamedTemporaryFile(prefix="aqmd-initramfs-") as archive:
+            output = _stream(self._command(Path(archive.name), share), timeout_s, on_line)
+        if not status.exists():
+            raise LabError(f"the guest crashed, or ran for over {timeout_s:.0f} s:\n{output}")
+        if code := int(status.read_text()):
+            raise LabError(f"the guest's script failed with status {code}:\n{output}")
+        return output
+
+    def _command(self, archive: Path, share: Path) -> list[str]:
+        kernel = fetch(self.kernel)
+        initramfs.build(archive, kernel.module_files([*BASE_MODULES, *self.modules]), self.programs)
+        export = "local,security_model=none,multidevs=remap"
+        command = [
+            str(find_program("qemu-system-x86_64")), "-accel", "tcg", "-machine", "pc,hpet=off",
+            "-cpu", "qemu64", "-m", "1024", "-nodefaults", "-nic", "none", "-display", "none",
+            "-serial", "stdio", "-no-reboot", "-kernel", str(kernel.image), "-initrd", str(archive),
+            "-append", f"{KERNEL_ARGUMENTS} lab_root={self.root}",
+            "-virtfs", f"{export},mount_tag=share,path={str(share).replace(',', ',,')}"]
+        if self.root != "minimal":
+            command += ["-virtfs", f"{export},mount_tag=host,path=/,readonly=on"]
+        if self.virtual_time:
+            command += ["-icount", "shift=0,sleep=off"]
+        return command
+
+
+def _stream(command: list[str], timeout_s: float, on_line: Callable[[str], None]) -> str:
+    lines = []
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT, text=True, errors="replace") as qemu:
+        assert qemu.stdout
+        watchdog = threading.Timer(timeout_s, qemu.kill)
+        watchdog.start()
+        try:
+            for line in qemu.stdout:
+                if not line.rstrip().endswith("reboot: Power down"):
+                    lines.append(line)
+                    on_line(line.rstrip())
+        finally:
+            watchdog.cancel()
+            qemu.kill()
+    return "".join(lines)

@@ -1,0 +1,96 @@
+"""Debian's kernels, fetched once and unpacked into the cache. Nothing is installed."""
+
+import fcntl
+import lzma
+import os
+import re
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Iterable
+
+from . import CACHE, LabError
+
+PACKAGES = {"6.12": "linux-image-6.12-amd64", "6.1": "linux-image-amd64"}
+SEARCH_PATH = os.environ.get("PATH", "") + ":/usr/sbin:/sbin"
+
+
+def find_program(name: str | Path) -> Path:
+    found = shutil.which(name, path=SEARCH_PATH)
+    if not found:
+        raise LabError(f"cannot find the program {name}: run `sudo tools/packages/install lab`")
+    return Path(found).absolute()
+
+
+@dataclass(frozen=True)
+class Kernel:
+    directory: Path
+
+    @property
+    def image(self) -> Path:
+        return self.directory / "vmlinux"
+
+    @property
+    def release(self) -> str:
+        return next((self.directory / "lib/modules").iterdir()).name
+
+    def module_files(self, names: Iterable[str]) -> list[Path]:
+        """The files to insert for these modules, in order. Built-in ones need none."""
+        listing = subprocess.check_output(
+            [find_program("modprobe"), "-d", self.directory, "-S", self.release, "-C", "/dev/null",
+             "--show-depends", "-a", *names], text=True)
+        files = re.findall(r"^insmod (.*\.ko(?:\.xz)?)", listing, re.MULTILINE)
+        return [Path(file) for file in dict.fromkeys(files)]
+
+
+def fetch(version: str) -> Kernel:
+    """The kernel of this version, from the cache or else from Debian's archive."""
+    if version not in PACKAGES:
+        raise LabError(f'no kernel "{version}": choose {" or ".join(PACKAGES)}')
+    directory = CACHE / "kernels" / version
+    directory.parent.mkdir(parents=True, exist_ok=True)
+    with open(directory.parent / f"{version}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not directory.exists():
+            with tempfile.TemporaryDirectory(dir=directory.parent) as scratch:
+                _unpack(_download(PACKAGES[version], Path(scratch))).rename(directory)
+    return Kernel(directory)
+
+
+def _download(metapackage: str, scratch: Path) -> Path:
+    depends = subprocess.run(["apt-cache", "depends", metapackage], text=True, capture_output=True)
+    package = re.search(r"linux-image-\d+\.\d+\.\S+", depends.stdout)
+    if not package:
+        raise LabError(f"apt does not know {metapackage}: run `apt-get update` on Debian 12")
+    print(f"fetching {package[0]} into {scratch.parent}", file=sys.stderr)
+    result = subprocess.run(["apt-get", "download", package[0]], cwd=scratch, text=True,
+                            capture_output=True)
+    if result.returncode:
+        raise LabError(f"cannot fetch {package[0]}; try `apt-get update`:\n{result.stderr}")
+    return next(scratch.glob("*.deb"))
+
+
+def _unpack(package: Path) -> Path:
+    tree = package.parent / "tree"
+    subprocess.run(["dpkg", "-x", package, tree], check=True)
+    if not (tree / "lib").exists():
+        (tree / "lib").symlink_to("usr/lib")
+    kernel = Kernel(tree)
+    kernel.image.write_bytes(_decompress(next(tree.glob("boot/vmlinuz-*")).read_bytes()))
+    subprocess.run([find_program("depmod"), "-b", tree, kernel.release], check=True)
+    return tree
+
+
+def _decompress(bzimage: bytes) -> bytes:
+    """The ELF kernel inside a bzImage. An emulated CPU would take seconds to do this each boot."""
+    setup_sectors = bzimage[0x1F1]
+    offset, length = struct.unpack_from("<II", bzimage, 0x248)
+    start = (setup_sectors + 1) * 512 + offset
+    payload = bzimage[start:start + length - 4]  # the last word is the unpacked size
+    if payload.startswith(b"\xfd7zXZ"):
+        return lzma.decompress(payload)
+    return subprocess.check_output([find_program("zstd"), "-dc"], input=payload)
