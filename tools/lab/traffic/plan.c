@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: MIT
+#include "plan.h"
+
+#include <err.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Times are saved as 32 bits of microseconds. */
+#define MAX_DURATION_S 3600
+
+const char *const kind_names[KINDS] = { "bulk", "web", "sparse", "flood" };
+
+static const char usage[] =
+	"Usage: aqm-traffic --from NAMESPACE --to NAMESPACE --address IP [OPTION]... GROUP...\n"
+	"Send traffic between two network namespaces, and print what arrived as JSON.\n"
+	"\n"
+	"  --duration SECONDS        default 10\n"
+	"  --seed NUMBER             for start times, gaps and sizes; default 1\n"
+	"  --port PORT               of the first group; the others follow; default 5000\n"
+	"  --packets FILE            save the delay of each packet between two devices:\n"
+	"  --enter NAMESPACE:DEVICE  the one that receives it before the queue\n"
+	"  --leave NAMESPACE:DEVICE  the one that receives it after the queue\n"
+	"\n"
+	"A GROUP is a kind and its settings, such as bulk,count=8,cc=reno,start=5,stop=10.\n"
+	"  bulk    `count` TCP flows with congestion control `cc` (1, cubic)\n"
+	"  web     TCP transfers of 2 to 200 kB at random times, `rate` bit/s in all\n"
+	"  sparse  `count` UDP flows, each a packet of `size` bytes about every 20 ms (1, 100)\n"
+	"  flood   `count` UDP flows, `rate` bit/s in all, `size` bytes a packet (1, 1500);\n"
+	"          ecn=1 makes them ECN-capable\n";
+
+static double number(const char *name, const char *text, double least, double most)
+{
+	char *end;
+	double value = strtod(text, &end);
+
+	if (end == text || *end || !(value >= least && value <= most))
+		errx(2, "%s \"%s\" should be a number from %g to %g", name, text, least, most);
+	return value;
+}
+
+static void parse_setting(struct group *group, char *value)
+{
+	const char *key = strsep(&value, "=");
+
+	if (!value)
+		errx(2, "\"%s\" should be KEY=VALUE", key);
+	if (!strcmp(key, "cc"))
+		group->congestion_control = value;
+	else if (!strcmp(key, "count"))
+		group->count = (int)number(key, value, 1, 10000);
+	else if (!strcmp(key, "size"))
+		group->packet_bytes = (int)number(key, value, 64, 9000);
+	else if (!strcmp(key, "rate"))
+		group->rate_bps = number(key, value, 1, 1e12);
+	else if (!strcmp(key, "start"))
+		group->start_s = number(key, value, 0, MAX_DURATION_S);
+	else if (!strcmp(key, "stop"))
+		group->stop_s = number(key, value, 0, MAX_DURATION_S);
+	else if (!strcmp(key, "ecn"))
+		group->ecn = number(key, value, 0, 1) > 0;
+	else
+		errx(2, "unknown setting \"%s\": use cc, count, size, rate, start, stop or ecn",
+		     key);
+}
+
+static void parse_group(struct group *group, char *text)
+{
+	const char *name = strsep(&text, ",");
+	enum kind kind = BULK;
+
+	while (strcmp(name, kind_names[kind]) != 0)
+		if (++kind == KINDS)
+			errx(2, "unknown kind \"%s\": use bulk, web, sparse or flood", name);
+	*group = (struct group){ .kind = kind,
+				 .congestion_control = "cubic",
+				 .count = 1,
+				 .packet_bytes = kind == SPARSE ? 100 : 1500,
+				 .stop_s = MAX_DURATION_S };
+	while (text)
+		parse_setting(group, strsep(&text, ","));
+	if ((kind == WEB || kind == FLOOD) && !group->rate_bps)
+		errx(2, "%s needs a rate in bit/s, such as %s,rate=2e6", name, name);
+	if (group->stop_s <= group->start_s)
+		errx(2, "%s stops at %g s, so it should start before that", name, group->stop_s);
+}
+
+void plan_parse(struct plan *plan, int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "from", required_argument, NULL, 'f' },
+		{ "to", required_argument, NULL, 't' },
+		{ "address", required_argument, NULL, 'a' },
+		{ "duration", required_argument, NULL, 'd' },
+		{ "seed", required_argument, NULL, 's' },
+		{ "port", required_argument, NULL, 'p' },
+		{ "packets", required_argument, NULL, 'o' },
+		{ "enter", required_argument, NULL, 'e' },
+		{ "leave", required_argument, NULL, 'l' },
+		{ "help", no_argument, NULL, 'h' },
+		{ 0 },
+	};
+	int option;
+
+	*plan = (struct plan){ .duration_s = 10, .port = 5000, .seed = 1 };
+	while ((option = getopt_long(argc, argv, "", options, NULL)) != -1) {
+		switch (option) {
+		case 'f':
+			plan->sender = optarg;
+			break;
+		case 't':
+			plan->receiver = optarg;
+			break;
+		case 'a':
+			plan->address = optarg;
+			break;
+		case 'd':
+			plan->duration_s = number("duration", optarg, 0.1, MAX_DURATION_S);
+			break;
+		case 's':
+			plan->seed = (int)number("seed", optarg, 0, 1e9);
+			break;
+		case 'p':
+			plan->port = (int)number("port", optarg, 1, 65535 - MAX_GROUPS);
+			break;
+		case 'o':
+			plan->packets_path = optarg;
+			break;
+		case 'e':
+			plan->enter = optarg;
+			break;
+		case 'l':
+			plan->leave = optarg;
+			break;
+		case 'h':
+			fputs(usage, stdout);
+			exit(0);
+		default:
+			exit(2);
+		}
+	}
+	if (!plan->sender || !plan->receiver || !plan->address || optind == argc)
+		errx(2, "give --from, --to, --address and at least one group; see --help");
+	if (!plan->enter != !plan->packets_path || !plan->leave != !plan->packets_path)
+		errx(2, "give --packets, --enter and --leave together");
+	if (argc - optind > MAX_GROUPS)
+		errx(2, "%d groups are too many: the limit is %d", argc - optind, MAX_GROUPS);
+	while (optind < argc)
+		parse_group(&plan->groups[plan->group_count++], argv[optind++]);
+}

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: MIT */
+/* What to send, as the command line gives it. `aqm-traffic --help` describes each field. */
+#ifndef TRAFFIC_PLAN_H
+#define TRAFFIC_PLAN_H
+
+#include <stdbool.h>
+
+#define MAX_GROUPS 64
+
+enum kind {
+	BULK,
+	WEB,
+	SPARSE,
+	FLOOD,
+	KINDS
+};
+
+extern const char *const kind_names[KINDS];
+
+/* Flows of one kind. Group number i sends to the plan's port plus i. */
+struct group {
+	enum kind kind;
+	const char *congestion_control;
+	int count;
+	int packet_bytes;
+	double rate_bps;
+	double start_s;
+	double stop_s;
+	bool ecn;
+};
+
+struct plan {
+	const char *sender;
+	const char *receiver;
+	const char *address;
+	char *enter;
+	char *leave;
+	const char *packets_path;
+	double duration_s;
+	int port;
+	int seed;
+	int group_count;
+	struct group groups[MAX_GROUPS];
+};
+
+/* Exits with status 2 on wrong usage. */
+void plan_parse(struct plan *plan, int argc, char **argv);
+
+#endif
