@@ -1,0 +1,73 @@
+"""Shell text for the guest's test network: sender - router - receiver, a namespace each.
+
+The router receives on `lan` and sends on `wan`, where the queue under test goes. The path's delay
+is on the ACKs, in the receiver's namespace, so the router's is the only queue that data meets.
+"""
+
+from typing import Sequence
+
+RECEIVER_ADDRESS = "10.0.2.2"
+FIRST_PORT = 5000
+IN_ROUTER = "nsenter -n/run/netns/router"
+TRAFFIC = f"aqm-traffic --from sender --to receiver --address {RECEIVER_ADDRESS}"
+
+
+def create(gso: bool = False, ecn: bool = False) -> str:
+    # Neighbours are fixed and IPv6 is off, so that nothing but the traffic crosses the queue.
+    return f"""
+echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
+echo 1 >/proc/sys/net/core/devconf_inherit_init_net
+echo 1 >/proc/sys/net/ipv4/ip_forward
+ip -batch - <<END
+netns add sender
+netns add router
+netns add receiver
+link add lan netns router address 02:00:00:00:01:01 type veth \
+peer eth0 netns sender address 02:00:00:00:01:02
+link add wan netns router address 02:00:00:00:02:01 type veth \
+peer eth0 netns receiver address 02:00:00:00:02:02
+END
+ip -n router -batch - <<END
+{_address("lan", 1, 1)}
+{_address("wan", 2, 1)}
+END
+ip -n sender -batch - <<END
+link set eth0 gso_max_segs {65535 if gso else 1}
+{_address("eth0", 1, 2)}
+route add default via 10.0.1.1 {"features ecn" if ecn else ""}
+END
+ip -n receiver -batch - <<END
+{_address("eth0", 2, 2)}
+route add default via 10.0.2.1
+END
+"""
+
+
+def destroy() -> str:
+    return "ip -all netns delete\n"
+
+
+def _address(device: str, subnet: int, host: int) -> str:
+    return (f"address add 10.0.{subnet}.{host}/24 dev {device}\nlink set {device} up\n"
+            f"neighbour add 10.0.{subnet}.{3 - host} dev {device} "
+            f"lladdr 02:00:00:00:0{subnet}:0{3 - host}")
+
+
+def delay(rtts_ms: Sequence[float]) -> str:
+    """Give each of aqm-traffic's groups its round-trip time."""
+    netem = "netem limit 100000 delay"
+    if len(set(rtts_ms)) == 1:
+        return f"tc -n receiver qdisc add dev eth0 root {netem} {rtts_ms[0]}ms\n"
+    lines = [f"qdisc add dev eth0 root handle 1: prio bands {max(3, len(rtts_ms))}"]
+    for group, rtt_ms in enumerate(rtts_ms):
+        lines += [f"qdisc add dev eth0 parent 1:{group + 1:x} {netem} {rtt_ms}ms",
+                  "filter add dev eth0 parent 1: prio 1 protocol ip u32 "
+                  f"match ip sport {FIRST_PORT + group} 0xffff flowid 1:{group + 1:x}"]
+    return "tc -n receiver -batch - <<END\n" + "\n".join(lines) + "\nEND\n"
+
+
+def traffic(groups: Sequence[str], duration_s: float, seed: int = 1, into: str = ".") -> str:
+    """Run aqm-traffic, and save what a Recording loads in a directory."""
+    return (f"{TRAFFIC} --duration {duration_s} --seed {seed} --enter router:lan "
+            f"--leave receiver:eth0 --packets {into}/packets.bin {' '.join(groups)} "
+            f">{into}/flows.json\n")

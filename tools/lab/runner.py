@@ -1,0 +1,129 @@
+"""Run (scenario, contender, seed) triples in one guest, and keep each raw result in the cache."""
+
+import dataclasses
+import hashlib
+import json
+import shutil
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Callable, Sequence
+
+from . import BUILD, CACHE, LabError, network
+from .contender import QDISC_MODULES, Contender
+from .guest import Guest
+from .kernel import fetch
+from .recording import Recording
+from .scenario import Flows, Scenario
+
+KERNEL = "6.12"
+RESULTS = CACHE / "runs"
+TIMEOUT_PER_RUN_S = 1800
+
+# Raise this when a change to the network or to aqm-traffic makes cached results stale.
+METHOD = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: Scenario
+    contender: Contender
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{self.scenario.name}, {self.contender.name}, run {self.seed}"
+
+    @cached_property
+    def directory(self) -> Path:
+        """Where the result is kept. The name changes with anything that the result depends on."""
+        link = dataclasses.asdict(self.scenario) | {"about": None}
+        inputs = json.dumps([METHOD, fetch(KERNEL).release, link, self.contender.identity],
+                            sort_keys=True)
+        digest = hashlib.sha256(inputs.encode()).hexdigest()[:12]
+        return RESULTS / self.scenario.name / f"{self.contender.name}-{digest}-{self.seed}"
+
+    def done(self) -> bool:
+        return self.directory.exists()
+
+    def recording(self) -> Recording:
+        return Recording.load(self.directory / "flows.json", self.directory / "packets.bin")
+
+    def script(self) -> str:
+        scenario = self.scenario
+        rtts_ms = [flows.rtt_ms or scenario.rtt_ms for flows in scenario.flows]
+        groups = [_group(flows, scenario) for flows in scenario.flows] + ["sparse"]
+        steps = [f"(sleep {step.at_s}\n{self.contender.set_rate(round(step.rate_mbit * 1e6))}) &\n"
+                 'steps="$steps $!"\n' for step in scenario.rate_steps]
+        return "".join([
+            network.create(scenario.gso, scenario.ecn),
+            network.delay(rtts_ms),
+            self.contender.start(round(scenario.rate_mbit * 1e6)),
+            *steps,
+            network.traffic(groups, scenario.duration_s, self.seed),
+            'for step in $steps; do wait "$step"; done\n',
+            "tc -n router -s qdisc show dev wan >qdisc.txt\n",
+            self.contender.stop()])
+
+
+def _group(flows: Flows, scenario: Scenario) -> str:
+    settings = [flows.kind, f"count={flows.count}", f"cc={flows.cc}", f"ecn={scenario.ecn:d}",
+                f"start={flows.start_s}", f"stop={flows.stop_s or scenario.duration_s}"]
+    return ",".join(settings + ([f"rate={flows.rate_mbit * 1e6}"] if flows.rate_mbit else []))
+
+
+def execute(runs: Sequence[Run], on_done: Callable[[Run], None] | None = None) -> None:
+    """Run those that the cache lacks. Each is kept as it ends, so an interrupted job resumes."""
+    missing = [run for run in runs if not run.done()]
+    if not missing:
+        return
+    programs = {program for run in missing for program in run.contender.programs}
+    guest = Guest(KERNEL, "minimal", virtual_time=True,
+                  modules=(*QDISC_MODULES, "sch_prio", "cls_u32", "tcp_bbr"),
+                  programs=("ip", "tc", BUILD / "aqm-traffic", *programs))
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    print(f"booting a guest for {len(missing)} runs", file=sys.stderr)
+    started_s = time.monotonic()
+
+    with tempfile.TemporaryDirectory(dir=RESULTS, prefix=".share-") as scratch:
+        share = Path(scratch)
+
+        def collect(line: str) -> None:
+            if not line.startswith("finished "):
+                return
+            index = int(line.split()[1])
+            run = missing[index]
+            run.directory.parent.mkdir(exist_ok=True)
+            if not run.done():
+                shutil.move(share / str(index), run.directory)
+            if on_done:
+                on_done(run)
+            else:
+                left_s = (time.monotonic() - started_s) * (len(missing) / (index + 1) - 1)
+                print(f"[{index + 1}/{len(missing)}] {run}; about {left_s / 60:.0f} min left",
+                      file=sys.stderr)
+
+        for index, run in enumerate(missing):
+            (share / f"{index}.sh").write_text(run.script())
+        try:
+            guest.run(_batch(len(missing)), share, TIMEOUT_PER_RUN_S * len(missing), collect)
+        except LabError as error:
+            failed = next((run for run in missing if not run.done()), "after the last run")
+            raise LabError(f"{failed}: {error}") from None
+
+
+def _batch(count: int) -> str:
+    """Each run works in the guest's memory, since virtual time would race during a 9p request."""
+    return f"""
+for index in $(seq 0 {count - 1}); do
+    mkdir /tmp/$index
+    cp /share/$index.sh /tmp/$index/run.sh
+    (cd /tmp/$index && dash -e run.sh)
+    {network.destroy()}
+    cp -r /tmp/$index /share/
+    rm -r /tmp/$index
+    echo finished $index
+done
+"""

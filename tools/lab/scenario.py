@@ -1,0 +1,138 @@
+"""Scenarios: a link and its traffic, read from the TOML files in scenarios/."""
+
+import dataclasses
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Sequence, TypeVar
+
+from . import LabError
+
+DIRECTORY = Path(__file__).with_name("scenarios")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A group of like flows. A zero `rtt_ms` or `stop_s` means the scenario's."""
+
+    kind: str = "bulk"
+    count: int = 1
+    cc: str = "cubic"
+    rate_mbit: float = 0.0
+    rtt_ms: float = 0.0
+    start_s: float = 0.0
+    stop_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class RateStep:
+    at_s: float
+    rate_mbit: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    rate_mbit: float
+    rtt_ms: float
+    duration_s: float
+    flows: tuple[Flows, ...]
+    rate_steps: tuple[RateStep, ...] = ()
+    warm_up_s: float = 5.0
+    ecn: bool = False
+    gso: bool = False
+    about: str = ""
+
+    def groups(self, kind: str) -> list[Flows]:
+        return [flows for flows in self.flows if flows.kind == kind]
+
+    def capacity_bps(self) -> float:
+        """The shaper's mean rate over the measured time."""
+        steps = [RateStep(0, self.rate_mbit), *self.rate_steps]
+        ends_s = [step.at_s for step in self.rate_steps] + [self.duration_s]
+        megabits = sum(step.rate_mbit * max(0, end_s - max(step.at_s, self.warm_up_s))
+                       for step, end_s in zip(steps, ends_s))
+        return 1e6 * megabits / (self.duration_s - self.warm_up_s)
+
+    def changes_s(self) -> list[float]:
+        """When the rate or the bulk load changes."""
+        times_s = {step.at_s for step in self.rate_steps}
+        times_s |= {time_s for flows in self.groups("bulk")
+                    for time_s in (flows.start_s, flows.stop_s)}
+        return sorted(time_s for time_s in times_s if 0 < time_s < self.duration_s)
+
+
+def load(path: Path) -> Scenario:
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        flows = tuple(_build(Flows, item) for item in _tables(table, "flows"))
+        steps = tuple(_build(RateStep, item) for item in _tables(table, "rate_steps"))
+        scenario = _build(Scenario, table, name=path.stem, flows=flows, rate_steps=steps)
+        _check(scenario)
+    except (OSError, ValueError) as error:
+        raise LabError(f"{path}: {error}") from None
+    return scenario
+
+
+def select(names: Sequence[str]) -> list[Scenario]:
+    """The scenarios with these names or paths; all of them when there is none."""
+    known = {path.stem: path for path in sorted(DIRECTORY.glob("*.toml"))}
+    for name in names:
+        if name not in known and not name.endswith(".toml"):
+            raise LabError(f'no scenario "{name}": give a .toml file or one of {", ".join(known)}')
+    return [load(known.get(name, Path(name))) for name in dict.fromkeys(names or known)]
+
+
+def _tables(table: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    items = table.pop(key, [])
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+        raise ValueError(f"{key} should be tables, each headed [[{key}]]")
+    return items
+
+
+def _build(kind: type[T], table: dict[str, Any], **given: Any) -> T:
+    fields = {field.name: field for field in dataclasses.fields(kind) if field.name not in given}
+    for key, value in table.items():
+        if key not in fields:
+            raise ValueError(f'unknown key "{key}": use {", ".join(fields)}')
+        wanted = fields[key].type
+        given[key] = float(value) if wanted is float and type(value) is int else value
+        if type(given[key]) is not wanted:
+            raise ValueError(f"{key} = {value!r} should be of type {wanted.__name__}")
+        if wanted in (int, float) and not 0 <= value <= 10000:
+            raise ValueError(f"{key} = {value} should be from 0 to 10000")
+    for key, field in fields.items():
+        if key not in table and field.default is dataclasses.MISSING:
+            raise ValueError(f"{key} is missing")
+    return kind(**given)
+
+
+def _check(scenario: Scenario) -> None:
+    steps_s = [step.at_s for step in scenario.rate_steps]
+    rules = {
+        "the file's name should have only letters, digits, - and _":
+            re.fullmatch(r"[\w-]+", scenario.name, re.ASCII),
+        "add a [[flows]] table of kind bulk": scenario.groups("bulk"),
+        f"duration_s should be more than warm_up_s, which is {scenario.warm_up_s:g}":
+            scenario.duration_s > scenario.warm_up_s,
+        "rate_mbit should be more than 0":
+            scenario.rate_mbit and all(step.rate_mbit for step in scenario.rate_steps),
+        "rate_steps should be in order of time, and within duration_s":
+            steps_s == sorted(steps_s) and all(at_s < scenario.duration_s for at_s in steps_s),
+        "at most 15 [[flows]] tables are allowed": len(scenario.flows) <= 15,
+    }
+    for flows in scenario.flows:
+        rules |= {
+            f'kind "{flows.kind}" should be bulk, web or flood':
+                flows.kind in ("bulk", "web", "flood"),
+            f'cc "{flows.cc}" should be reno, cubic or bbr': flows.cc in ("reno", "cubic", "bbr"),
+            f"count {flows.count} should be 1 or more": flows.count,
+            f"{flows} needs a rate_mbit": flows.rate_mbit or flows.kind == "bulk",
+            f"{flows} should start before it stops":
+                flows.start_s < min(flows.stop_s or scenario.duration_s, scenario.duration_s),
+        }
+    for remedy, holds in rules.items():
+        if not holds:
+            raise ValueError(remedy)
