@@ -160,6 +160,7 @@ struct integrator {
 	struct factors a;
 	double settled[N]; /* A^-1 B */
 	double mode[N]; /* A^-2 B */
+	double pole; /* per tr; close to -eps */
 };
 
 static struct integrator integrator_of(const struct system *k)
@@ -168,6 +169,7 @@ static struct integrator integrator_of(const struct system *k)
 
 	solve(&in.a, k->b, in.settled);
 	solve(&in.a, in.settled, in.mode);
+	in.pole = dot(k->c, in.settled) / dot(k->c, in.mode);
 	return in;
 }
 
@@ -177,7 +179,7 @@ static double prompt_part(const struct integrator *in, const struct system *k, c
 	double slow[N];
 
 	solve(&in->a, x, slow);
-	return dot(k->c, x) - dot(k->c, slow) * dot(k->c, in->settled) / dot(k->c, in->mode);
+	return dot(k->c, x) - dot(k->c, slow) * in->pole;
 }
 
 /* For the servo's rules against wind-up, the feedback is a number that is already known. */
@@ -230,7 +232,7 @@ static double step(void *state, const void *gains, const struct law_link *link,
 	struct state *s = state;
 	const struct gains *g = gains;
 	struct schedule now = schedule(g, link, sample);
-	double dt_s = law_dt_s(link, sample), prompt, p;
+	double dt_s = law_dt_s(link, sample), output, prompt, p;
 	struct integrator in;
 	struct servo servo;
 
@@ -242,8 +244,11 @@ static double step(void *state, const void *gains, const struct law_link *link,
 	s->p0 = law_smooth(s->p0, fmin(now.at.p0, 1), dt_s, now.at.rtt_s / 2);
 	in = integrator_of(&now.k);
 	prompt = prompt_part(&in, &now.k, s->x);
-	servo = (struct servo){ .u = s->p0 + dot(now.k.c, s->x) };
-	p = servo_step(&servo, SERVO_LAW(known, &prompt, link), sample, 0, 0, 0);
+	output = dot(now.k.c, s->x);
+	servo = (struct servo){ .u = s->p0 + output };
+	/* Synthesis needs an integrator that leaks. Making up the leak removes the offset. */
+	p = servo_step(&servo, SERVO_LAW(known, &prompt, link), sample, 0, 0,
+		       (prompt - output) * in.pole / now.tr_s);
 	shift_to(s, &in, &now.k, servo.u);
 	return p;
 }

@@ -143,8 +143,13 @@ static struct verdict check(struct tuning *t)
 		sweep_loop(&job->network, pid, &sweep);
 		out.margins[i] = sweep_margins(&sweep);
 		out.stable = out.stable && out.margins[i].axis_crossing > -1;
-		if (law_is(t, "rpi") &&
-		    (bound = popov_best_bound(&sweep, &slope_s)) < out.popov_bound) {
+		if (!law_is(t, "rpi"))
+			continue;
+		/* R-PI's gain is never below 1, so that much is closed into the loop. */
+		for (int j = 0; j < SWEEP_POINTS; j++)
+			sweep.loop[j] /= 1 + sweep.loop[j];
+		bound = 1 + popov_best_bound(&sweep, &slope_s);
+		if (bound < out.popov_bound) {
 			out.popov_bound = bound;
 			out.popov_slope_s = slope_s;
 		}

@@ -24,7 +24,10 @@ struct weighted_plant {
 static struct weighted_plant weigh(const struct network *network,
 				   const struct hinf_weights *weights, double rtt_s)
 {
-	double t = network_middle_s(network) / rtt_s, m = sqrt(12), kw = weights->kw;
+	double t = network_middle_s(network) / rtt_s, m = sqrt(12);
+	double kw = weights->kw, wc = weights->corner;
+	/* W2's states are scaled so that the bound on Y means the same for any kw and corner. */
+	double out = 10 * sqrt(wc), in = wc * kw / out;
 	double pole = 2 * network->flows * t / (network->capacity_pps * rtt_s);
 	const double a[N][N] = {
 		{ -pole },
@@ -32,17 +35,17 @@ static struct weighted_plant weigh(const struct network *network,
 		{ 0, 0, 0, m * t },
 		{ 0, m * t, -m * t, -6 * t },
 		{ 0, -1, 0, m, -weights->eps },
-		{ 0, 0, 0, 0, 0, 0, 1 },
-		{ 0, 0, 0, 0, 0, 0, 0, 1 },
-		{ 0, 0, 0, 0, 0, -1, -2, -2 },
+		{ 0, 0, 0, 0, 0, 0, wc },
+		{ 0, 0, 0, 0, 0, 0, 0, wc },
+		{ 0, 0, 0, 0, 0, -wc, -2 * wc, -2 * wc },
 	};
 	const double b1[N][2] = { [0] = { 0, weights->kd }, [4] = { 1, 0 } };
-	const double c1[2][N] = { { [4] = 1 }, { [5] = -kw, -2 * kw, -2 * kw } };
+	const double c1[2][N] = { { [4] = 1 }, { [5] = -out, -2 * out, -2 * out } };
 
 	return (struct weighted_plant){
 		.a = mat_of(N, N, (const double *)a),
 		.b1 = mat_of(N, 2, (const double *)b1),
-		.b2 = mat_of(N, 1, (double[N]){ [0] = -1, [7] = 1 }),
+		.b2 = mat_of(N, 1, (double[N]){ [0] = -1, [7] = in }),
 		.c1 = mat_of(2, N, (const double *)c1),
 		.c2 = mat_of(1, N, (double[N]){ 0, -1, 0, m }),
 		.d12 = mat_of(2, 1, (double[]){ 0, kw }),

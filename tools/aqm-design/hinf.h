@@ -16,7 +16,7 @@ struct hinf_weights {
 	double leak; /* 1 where the round trip includes the queue; 0 makes the queue an integrator
 		      */
 	double eps; /* W1 = 1 / (s + eps), on the error */
-	double kw; /* W2 = kw times a third-order high-pass with its corner at 1, on the control */
+	double kw, corner; /* W2 = kw times a third-order high-pass, on the control */
 	double kd; /* size of a disturbance at the plant's input */
 };
 

@@ -22,13 +22,16 @@ struct lmi {
 	double aim;
 };
 
+/* For the next solve. A margin may be tiny; any other aim needs only a few digits. */
+static double tolerance;
+
 /* CSDP's documented hook. Its own reads ./param.csdp and prints every iteration. */
 void initparams(struct paramstruc *params, int *pprintlevel)
 {
 	*params = (struct paramstruc){
-		.axtol = 1e-8,
+		.axtol = tolerance,
 		.atytol = 1e-8,
-		.objtol = 1e-8,
+		.objtol = tolerance,
 		.pinftol = 1e8,
 		.dinftol = 1e8,
 		.maxiter = 100,
@@ -240,6 +243,7 @@ double lmi_solve(void (*problem)(struct lmi *lmi, void *context), void *context)
 		free(probe.constraints);
 		mat_release(mark);
 	}
+	tolerance = indices[0] ? 1e-8 : 1e-4;
 	run_csdp(&program, indices, unknowns, base.drawn);
 	solved = evaluate(problem, context, unknowns);
 	margin = true_margin(&solved);

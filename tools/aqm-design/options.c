@@ -29,6 +29,7 @@ enum {
 	GAIN_MARGIN,
 	PLANT,
 	KW,
+	CORNER,
 	KD,
 	EPS,
 	JSON,
@@ -59,8 +60,9 @@ static const struct {
 	[GAIN_MARGIN] = { "gain-margin", "X", "4", " lk-dd ", "lk-dd: divides the strongest gain" },
 	[PLANT] = { "plant", "KIND", "leaky", " lpv ", "lpv: the queue is leaky or an integrator" },
 	[KW] = { "kw", "X", "100", " lpv ", "lpv: W2's gain; more is gentler" },
-	[KD] = { "kd", "X", "0.1", " lpv ", "lpv: size of the input disturbance" },
-	[EPS] = { "eps", "X", "1e-4", " lpv ", "lpv: W1's pole" },
+	[CORNER] = { "corner", "X", "0.2", " lpv ", "lpv: W2's corner, in radians a round trip" },
+	[KD] = { "kd", "X", "0.04", " lpv ", "lpv: size of the input disturbance" },
+	[EPS] = { "eps", "X", "1e-3", " lpv ", "lpv: W1's pole" },
 	[JSON] = { "json", NULL, NULL, NULL, "print JSON" },
 	[HELP] = { "help", NULL, NULL, NULL, "print this text" },
 	[VERSION] = { "version", NULL, NULL, NULL, "print the version" },
@@ -243,6 +245,8 @@ static int read_option(int option, const char *text, struct job *job, struct err
 		return failed;
 	case KW:
 		return read_number(text, 0.1, 1e4, &job->weights.kw, err);
+	case CORNER:
+		return read_number(text, 0.01, 10, &job->weights.corner, err);
 	case KD:
 		return read_number(text, 1e-3, 100, &job->weights.kd, err);
 	case EPS:
