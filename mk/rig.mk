@@ -6,9 +6,18 @@ $(BUILD)/delay-line: $(call objects,tools/rig/delay_line.c)
 	$(call say,LINK)
 	$(Q)$(LINK) -o $@ $^
 
-.PHONY: rig
-rig: $(BUILD)/delay-line
+$(BUILD)/delay-meter: $(call objects,tools/rig/delay_meter.c $(addprefix tools/lab/traffic/,tap.c system.c))
+	$(call say,LINK)
+	$(Q)$(LINK) -o $@ $^
 
-.PHONY: test-system
+.PHONY: rig demo test-system
+rig: $(BUILD)/delay-line $(BUILD)/delay-meter
+
+demo:
+	$(Q)[ "$$(id -u)" = 0 ] || { echo "The demo needs root: run sudo make demo" >&2; exit 1; }
+	$(Q)$(INSTALL_PACKAGES) build demo
+	$(Q)$(MAKE) $(PARALLEL) --silent all rig
+	$(Q)$(RIG) -m rig demo
+
 test-system: all rig
 	$(Q)$(RIG) -m pytest -p no:cacheprovider tests/system $(PYTEST_FLAGS)

@@ -3,7 +3,7 @@
     with Rig(rtt_ms=20) as rig:
         aqmd = rig.aqmd(queue_section(rate="50mbit", controller="pi2"))
         load = rig.tcp(flows=8, cc="cubic")
-        print(load.goodput_bps(5), rig.ping(), aqmd.status())
+        print(measure(rig, load, seconds=5), rig.ping(), aqmd.status())
 
 It needs root and `make all rig`. `python3 -m rig --help`, run in tools/, lists ready-made runs.
 """
@@ -11,6 +11,8 @@ It needs root and `make all rig`. `python3 -m rig --help`, run in tools/, lists 
 from .daemon import Daemon, queue_section, wait_for
 from .host import Host, RigError
 from .load import goodputs_bps
+from .meter import measure
 from .network import Rig
 
-__all__ = ["Daemon", "Host", "Rig", "RigError", "goodputs_bps", "queue_section", "wait_for"]
+__all__ = ["Daemon", "Host", "Rig", "RigError", "goodputs_bps", "measure", "queue_section",
+           "wait_for"]

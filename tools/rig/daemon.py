@@ -1,10 +1,11 @@
 """A handle on an aqmd in a host, with a socket, a cache and a bpffs of its own."""
 
 import json
+import math
 import os
-import shutil
 import signal
 import socket
+import statistics
 import subprocess
 import tempfile
 import time
@@ -14,6 +15,8 @@ from typing import Any, TypeVar
 
 from .host import Host, Process, RigError, end_process
 from .paths import built
+
+SAMPLE_S = 0.05
 
 T = TypeVar("T")
 Status = dict[str, Any]
@@ -33,8 +36,8 @@ def wait_for(condition: Callable[[], T], timeout_s: float, what: str) -> T:
 
 def queue_section(name: str = "wan", **settings: object) -> str:
     """A config section, on the interface `wan` by default. Write `fixed.p` as `fixed__p`."""
-    lines = [f"{key.replace('__', '.')} = {value}\n"
-             for key, value in {"interface": "wan", **settings}.items()]
+    settings.setdefault("interface", "wan")
+    lines = [f"{key.replace('__', '.')} = {value}\n" for key, value in settings.items()]
     return f"[queue {name}]\n" + "".join(lines)
 
 
@@ -45,7 +48,8 @@ class Daemon:
                  wrapper: Sequence[str] = ()) -> None:
         self.host = host
         self.wrapper = wrapper
-        self.directory = Path(tempfile.mkdtemp(prefix="aqmd-rig-"))
+        self._temporary = tempfile.TemporaryDirectory(prefix="aqmd-rig-")
+        self.directory = Path(self._temporary.name)
         self.config_path = self.directory / "aqmd.conf"
         self.socket_path = self.directory / "aqmd.sock"
         self.pin_dir = self.directory / "bpf" / "aqmd"
@@ -116,7 +120,7 @@ class Daemon:
             if self.process:
                 end_process(self.process)
             # The bpffs is mounted only in the host, and goes when its mount point does.
-            shutil.rmtree(self.directory, ignore_errors=True)
+            self._temporary.cleanup()
 
     def request(self, command: str, **fields: object) -> dict[str, Any]:
         """One exchange on the control socket; far cheaper than running aqmctl."""
@@ -138,7 +142,7 @@ class Daemon:
 
     def wait_status(self, condition: Callable[[Status], object], timeout_s: float = 2,
                     queue: str = "wan") -> Status:
-        """Returns the first status that meets `condition`; the error shows the last that did not."""
+        """Returns the first status that meets `condition`; an error shows the last one seen."""
         seen: Status = {}
 
         def met() -> object:
@@ -150,6 +154,15 @@ class Daemon:
         except RigError as error:
             raise RigError(f"{error}; its status is {seen}") from None
         return seen
+
+    def medians(self, seconds: float, *fields: str, queue: str = "wan") -> dict[str, float]:
+        """Of some fields of the status over a time. An unknown value counts as infinite."""
+        seen = []
+        for _ in range(math.ceil(seconds / SAMPLE_S)):
+            time.sleep(SAMPLE_S)
+            seen.append(self.status(queue))
+        return {field: statistics.median(math.inf if status[field] is None else status[field]
+                                         for status in seen) for field in fields}
 
     def set(self, settings: str, queue: str = "wan") -> None:
         """As `aqmctl set`, for example set("controller pi2 target 5ms")."""

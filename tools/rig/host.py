@@ -76,7 +76,7 @@ class Host:
     def argv(self, command: Command) -> list[str]:
         """The command line that runs `command` here, and kills it if the calling thread dies."""
         return ["setpriv", "--pdeathsig", "KILL", "nsenter", "--target", str(self.pid), "--net",
-                "--mount", f"--wd={os.getcwd()}", *_words(command)]
+                "--mount", "--root", f"--wd={os.getcwd()}", *_words(command)]
 
     def attempt(self, command: Command, stdin: str = "") -> subprocess.CompletedProcess[str]:
         """Runs a command that may fail."""

@@ -14,6 +14,7 @@ from .host import Host, RigError
 
 SO_RCVBUFFORCE = 33
 SO_TIMESTAMPNS = 35
+TCP_CONGESTION = 13
 ECN_CAPABLE = 0b10
 ECN_CONGESTED = 0b11
 
@@ -26,7 +27,8 @@ class Load:
 
     def __init__(self, source: Host, sink: Host, *, seconds: float, ipv6: bool = False,
                  address: str = "", bind: str = "", tos: int = 0, mark: int = 0) -> None:
-        self._source, self._sink = source, sink
+        self.source, self._sink = source, sink
+        self.port = 0  # of the sink
         self._address = address or sink.address(ipv6)
         self._ipv6 = ":" in self._address
         self._bind, self._tos, self._mark = bind, tos, mark
@@ -72,10 +74,11 @@ class Load:
     def _open_sink(self, kind: int) -> socket.socket:
         sink = self._open(self._sink, kind)
         sink.bind((self._address, 0))
+        self.port = sink.getsockname()[1]
         return sink
 
     def _open_source(self, kind: int) -> socket.socket:
-        source = self._open(self._source, kind)
+        source = self._open(self.source, kind)
         if self._ipv6:
             source.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, self._tos)
         else:
@@ -110,7 +113,7 @@ class TcpLoad(Load):
     def start(self, flows: int, cc: str, ecn: bool) -> Self:
         hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
-        self._source.sysctl({"net.ipv4.tcp_ecn": 1 if ecn else 2})
+        self.source.sysctl({"net.ipv4.tcp_ecn": 1 if ecn else 2})
         self._listener = self._open_sink(socket.SOCK_STREAM)
         self._listener.listen(flows)
         self._senders = [self._connect(cc, max(1 << 16, (1 << 22) // flows)) for _ in range(flows)]
@@ -120,7 +123,7 @@ class TcpLoad(Load):
     def _connect(self, cc: str, unsent_bytes: int) -> socket.socket:
         sender = self._open_source(socket.SOCK_STREAM)
         try:
-            sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, cc.encode())
+            sender.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, cc.encode())
         except FileNotFoundError:
             self._sockets.close()
             raise RigError(f'this kernel has no congestion control "{cc}"; '
@@ -180,6 +183,11 @@ class UdpLoad(Load):
         self._senders = [self._open_source(socket.SOCK_DGRAM) for _ in range(flows)]
         self._thread.start()
         return self
+
+    @property
+    def newest(self) -> int:
+        """The highest sequence number received; `sent` is the next to be sent."""
+        return max(self._newest)
 
     def _flow_of(self, sequence: int) -> int:
         return sequence // self._burst % len(self._senders)

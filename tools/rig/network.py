@@ -158,17 +158,21 @@ class Rig:
             daemon.start()
         return daemon
 
+    def _route(self, download: bool = False, **options: Any) -> dict[str, Any]:
+        """From sender to receiver, or back for a download, unless `source` or `sink` is given."""
+        source, sink = (self.receiver, self.sender) if download else (self.sender, self.receiver)
+        return {"source": source, "sink": sink, **options}
+
     def tcp(self, flows: int = 8, cc: str = "cubic", *, ecn: bool = False, seconds: float = 60,
-            source: Host | None = None, sink: Host | None = None, **options: Any) -> TcpLoad:
-        """Starts bulk flows, by default from the sender to the receiver. See Load for `options`."""
-        load = TcpLoad(source or self.sender, sink or self.receiver, seconds=seconds, **options)
+            **options: Any) -> TcpLoad:
+        """Starts bulk flows. See _route() and Load for `options`."""
+        load = TcpLoad(seconds=seconds, **self._route(**options))
         return self.cleanup.enter_context(load.start(flows, cc, ecn))
 
     def udp(self, rate_bps: float, *, packet_bytes: int = 1500, flows: int = 1, burst: int = 1,
-            seconds: float = 60, source: Host | None = None, sink: Host | None = None,
-            **options: Any) -> UdpLoad:
+            seconds: float = 60, **options: Any) -> UdpLoad:
         """Starts datagrams that take no notice of loss; `rate_bps` is over all flows."""
-        load = UdpLoad(source or self.sender, sink or self.receiver, seconds=seconds, **options)
+        load = UdpLoad(seconds=seconds, **self._route(**options))
         return self.cleanup.enter_context(load.start(rate_bps, packet_bytes, flows, burst))
 
     def ping(self, count: int = 5, interval_s: float = 0.02, *, ipv6: bool = False,
