@@ -29,9 +29,27 @@ static int read_settings(struct request *request, struct error *err)
 	return 0;
 }
 
+/* A misspelt "queue" would otherwise mean all queues. */
+static int check_fields(json_t *json, struct error *err)
+{
+	const char *field;
+	json_t *value;
+
+	json_object_foreach(json, field, value) {
+		int index = parse_choice(field, field_names, err);
+
+		if (index < 0)
+			return fail(err, "the field %s", err->text);
+		if (strcmp(field, field_names[index]) != 0)
+			return fail(err, "unknown field \"%s\"; did you mean %s?", field,
+				    field_names[index]);
+	}
+	return 0;
+}
+
 int request_parse(struct request *request, const char *line, size_t length, struct error *err)
 {
-	const char *command, *field;
+	const char *command;
 	json_error_t problem;
 	json_t *value;
 	int index;
@@ -53,10 +71,8 @@ int request_parse(struct request *request, const char *line, size_t length, stru
 		return fail(err, "the command %s", err->text);
 	request->command = index;
 
-	json_object_foreach(request->json, field, value)
-		if (parse_choice(field, field_names, err) < 0)
-			return fail(err, "the field %s", err->text);
-
+	if (check_fields(request->json, err))
+		return -1;
 	value = json_object_get(request->json, "queue");
 	request->queue = json_string_value(value);
 	if (!request->queue &&
