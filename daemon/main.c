@@ -100,7 +100,7 @@ static void raise_descriptor_limit(void)
 	}
 }
 
-static int serve(struct process *process, const struct options *options, struct config *config,
+static int serve(struct process *process, const struct cmdline *cmdline, struct config *config,
 		 struct error *err)
 {
 	struct endpoint endpoint;
@@ -112,7 +112,7 @@ static int serve(struct process *process, const struct options *options, struct 
 		config_free(config);
 		return -1;
 	}
-	result = service_start(&process->service, process->base, options, config, err);
+	result = service_start(&process->service, process->base, cmdline, config, err);
 	if (!result) {
 		server = server_new(process->base, endpoint.fd, &process->service);
 		notify_send("READY=1");
@@ -127,7 +127,7 @@ static int serve(struct process *process, const struct options *options, struct 
 	return result;
 }
 
-static int run(const struct options *options, struct error *err)
+static int run(const struct cmdline *cmdline, struct error *err)
 {
 	struct process process = {};
 	struct config *config;
@@ -136,15 +136,15 @@ static int run(const struct options *options, struct error *err)
 	raise_descriptor_limit();
 	if (open_loop(&process, err))
 		return -1;
-	config = options_load(options, err);
-	result = config ? serve(&process, options, config, err) : -1;
+	config = cmdline_load(cmdline, err);
+	result = config ? serve(&process, cmdline, config, err) : -1;
 	close_loop(&process);
 	return result;
 }
 
-static int check(const struct options *options, struct error *err)
+static int check(const struct cmdline *cmdline, struct error *err)
 {
-	struct config *config = options_load(options, err);
+	struct config *config = cmdline_load(cmdline, err);
 	gid_t group;
 
 	if (!config)
@@ -152,23 +152,23 @@ static int check(const struct options *options, struct error *err)
 	/* Only a warning, since the file may be meant for another machine. */
 	if (group_resolve(config->group, &group, err))
 		log_warn("%s", err->text);
-	printf("%s is valid: %zu queue%s\n", options->path ? options->path : "the command line",
+	printf("%s is valid: %zu queue%s\n", cmdline->path ? cmdline->path : "the command line",
 	       config->queue_count, config->queue_count == 1 ? "" : "s");
 	config_free(config);
 	return 0;
 }
 
 /* The config gives only the paths here, and a mistake in it must not leave a shaper behind. */
-static int clean_up(const struct options *options, struct error *err)
+static int clean_up(const struct cmdline *cmdline, struct error *err)
 {
-	struct config *config = options_load(options, err);
+	struct config *config = cmdline_load(cmdline, err);
 	int result = 0;
 
 	if (!config) {
-		if (!options->values[KEY_SOCKET] || !options->values[KEY_PIN_DIR])
+		if (!cmdline->values[KEY_SOCKET] || !cmdline->values[KEY_PIN_DIR])
 			log_warn("cleaning up with the default paths: %s", err->text);
 		config = config_new();
-		result = options_override(options, config, err);
+		result = cmdline_override(cmdline, config, err);
 	}
 	if (!result)
 		result = service_clean_up(config, err);
@@ -176,38 +176,38 @@ static int clean_up(const struct options *options, struct error *err)
 	return result;
 }
 
-static int act(const struct options *options, struct error *err)
+static int act(const struct cmdline *cmdline, struct error *err)
 {
-	switch (options->action) {
+	switch (cmdline->action) {
 	case ACTION_HELP:
-		options_print_help(stdout);
+		cmdline_print_help(stdout);
 		return 0;
 	case ACTION_VERSION:
 		puts("aqmd " AQMD_VERSION);
 		return 0;
 	case ACTION_CHECK:
-		return check(options, err);
+		return check(cmdline, err);
 	case ACTION_CLEAN_UP:
-		return clean_up(options, err);
+		return clean_up(cmdline, err);
 	default:
-		return run(options, err);
+		return run(cmdline, err);
 	}
 }
 
 int main(int argc, char **argv)
 {
-	struct options options;
+	struct cmdline cmdline;
 	struct error err;
 	int status = 0;
 
-	if (options_parse(&options, argc, argv, &err)) {
+	if (cmdline_parse(&cmdline, argc, argv, &err)) {
 		log_error("%s", err.text);
 		fputs("Try 'aqmd --help'.\n", stderr);
 		status = EXIT_USAGE;
-	} else if (act(&options, &err)) {
+	} else if (act(&cmdline, &err)) {
 		log_error("%s", err.text);
 		status = 1;
 	}
-	options_release(&options);
+	cmdline_release(&cmdline);
 	return status;
 }

@@ -27,15 +27,15 @@ static void announce(const struct service *service, const char *what)
 		 config->queue_count == 1 ? "" : "s");
 	if (!config->queue_count)
 		log_info("add a [queue NAME] section to %s, then run `aqmctl reload`",
-			 service->options->path);
+			 service->cmdline->path);
 }
 
-int service_start(struct service *service, struct event_base *base, const struct options *options,
+int service_start(struct service *service, struct event_base *base, const struct cmdline *cmdline,
 		  struct config *config, struct error *err)
 {
 	struct engine_options engine_options = engine_options_of(config);
 
-	*service = (struct service){ .options = options, .metrics = metrics_new(base, service) };
+	*service = (struct service){ .cmdline = cmdline, .metrics = metrics_new(base, service) };
 	log_set_level(config->log_level);
 	if (group_resolve(config->group, &service->group, err) ||
 	    metrics_listen(service->metrics, config->metrics, err))
@@ -111,7 +111,7 @@ static int replace_config(struct service *service, struct config *config, struct
 
 static int reload(struct service *service, struct error *warning, struct error *err)
 {
-	const char *path = service->options->path;
+	const char *path = service->cmdline->path;
 	struct config *config;
 	struct stat file;
 
@@ -125,7 +125,7 @@ static int reload(struct service *service, struct error *warning, struct error *
 			err,
 			"%s is not a regular file, so it cannot be read again; restart aqmd with one",
 			path);
-	config = options_load(service->options, err);
+	config = cmdline_load(service->cmdline, err);
 	if (!config)
 		return -1;
 	keep_restart_keys(config, engine_config(service->engine), warning);

@@ -5,11 +5,11 @@
 
 #include <sys/types.h>
 
-#include "config/options.h"
+#include "config/cmdline.h"
 #include "loop/engine.h"
 
 struct service {
-	const struct options *options;
+	const struct cmdline *cmdline;
 	struct engine *engine;
 	struct metrics *metrics;
 	gid_t group;
@@ -18,7 +18,7 @@ struct service {
 };
 
 /* Owns `config` from the call on. After a failure there is nothing to stop. */
-int service_start(struct service *service, struct event_base *base, const struct options *options,
+int service_start(struct service *service, struct event_base *base, const struct cmdline *cmdline,
 		  struct config *config, struct error *err);
 void service_stop(struct service *service);
 

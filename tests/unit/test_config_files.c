@@ -6,7 +6,7 @@
 #include <uchar.h>
 
 #include "base/util.h"
-#include "config/options.h"
+#include "config/cmdline.h"
 #include "expect.h"
 #include "round_trip.h"
 
@@ -104,14 +104,14 @@ static struct config *from_flags(const char *line)
 {
 	char *copy = xstrdup(line), *rest = copy, *argv[16] = { "aqmd" };
 	struct config *config = NULL;
-	struct options options;
+	struct cmdline cmdline;
 	int argc = 1;
 
 	while (rest)
 		argv[argc++] = strsep(&rest, " ");
-	if (!options_parse(&options, argc, argv, &err))
-		config = options_load(&options, &err);
-	options_release(&options);
+	if (!cmdline_parse(&cmdline, argc, argv, &err))
+		config = cmdline_load(&cmdline, &err);
+	cmdline_release(&cmdline);
 	free(copy);
 	return config;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "config/options.h"
+#include "config/cmdline.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -81,28 +81,28 @@ static enum action action_named(const char *name)
 	return ACTION_RUN;
 }
 
-static int take_action(struct options *options, const struct flag *flag, struct error *err)
+static int take_action(struct cmdline *cmdline, const struct flag *flag, struct error *err)
 {
 	enum action action = action_named(flag->name);
 
 	if (flag->value)
 		return fail(err, "--%s takes no value", flag->name);
-	if ((options->action == ACTION_CHECK && action == ACTION_CLEAN_UP) ||
-	    (options->action == ACTION_CLEAN_UP && action == ACTION_CHECK))
+	if ((cmdline->action == ACTION_CHECK && action == ACTION_CLEAN_UP) ||
+	    (cmdline->action == ACTION_CLEAN_UP && action == ACTION_CHECK))
 		return fail(err, "give --check or --clean-up, not both");
-	if (action > options->action)
-		options->action = action;
+	if (action > cmdline->action)
+		cmdline->action = action;
 	return 0;
 }
 
-static int take_setting(struct options *options, const struct flag *flag, struct error *err)
+static int take_setting(struct cmdline *cmdline, const struct flag *flag, struct error *err)
 {
 	const struct config_key *key = key_named(flag->name);
-	const char **slot = key ? &options->values[key - config_keys] : NULL;
+	const char **slot = key ? &cmdline->values[key - config_keys] : NULL;
 	const struct law *law;
 
 	if (strcmp(flag->name, "config") == 0)
-		slot = &options->path;
+		slot = &cmdline->path;
 	else if (key && key->section == SECTION_INTERFACE)
 		return fail(err, "--%s is a total over several queues; put it in a config file",
 			    flag->name);
@@ -118,17 +118,17 @@ static int take_setting(struct options *options, const struct flag *flag, struct
 	if (slot)
 		*slot = flag->value;
 	if (!slot || (key && key->section == SECTION_QUEUE)) {
-		options->pairs[2 * options->pair_count] = xstrdup(flag->name);
-		options->pairs[2 * options->pair_count++ + 1] = xstrdup(flag->value);
+		cmdline->pairs[2 * cmdline->pair_count] = xstrdup(flag->name);
+		cmdline->pairs[2 * cmdline->pair_count++ + 1] = xstrdup(flag->value);
 	}
 	return 0;
 }
 
 /* Not getopt_long(): it takes any prefix of a flag, so each new key would break somebody's script.
  */
-int options_parse(struct options *options, int argc, char **argv, struct error *err)
+int cmdline_parse(struct cmdline *cmdline, int argc, char **argv, struct error *err)
 {
-	*options = (struct options){ .pairs = xcalloc(2 * (size_t)argc, sizeof(char *)) };
+	*cmdline = (struct cmdline){ .pairs = xcalloc(2 * (size_t)argc, sizeof(char *)) };
 
 	for (int i = 1; i < argc; i++) {
 		struct flag flag = {};
@@ -139,29 +139,29 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 		is_action = action_named(flag.name) != ACTION_RUN;
 		if (!is_action && !flag.value && i + 1 < argc && strncmp(argv[i + 1], "--", 2) != 0)
 			flag.value = argv[++i];
-		if (is_action ? take_action(options, &flag, err) :
-				take_setting(options, &flag, err))
+		if (is_action ? take_action(cmdline, &flag, err) :
+				take_setting(cmdline, &flag, err))
 			return -1;
 	}
-	if (options->action >= ACTION_HELP)
+	if (cmdline->action >= ACTION_HELP)
 		return 0;
-	if (options->pair_count && options->path)
+	if (cmdline->pair_count && cmdline->path)
 		return fail(
 			err,
 			"--%s sets up a queue without a file; leave out -c, or put the key in %s",
-			options->pairs[0], options->path);
-	if (options->pair_count && !options->values[KEY_INTERFACE])
-		return fail(err, "--%s needs --interface NAME", options->pairs[0]);
-	if (!options->pair_count && !options->path)
-		options->path = AQMD_DEFAULT_CONFIG;
+			cmdline->pairs[0], cmdline->path);
+	if (cmdline->pair_count && !cmdline->values[KEY_INTERFACE])
+		return fail(err, "--%s needs --interface NAME", cmdline->pairs[0]);
+	if (!cmdline->pair_count && !cmdline->path)
+		cmdline->path = AQMD_DEFAULT_CONFIG;
 	return 0;
 }
 
-void options_release(struct options *options)
+void cmdline_release(struct cmdline *cmdline)
 {
-	for (size_t i = 0; i < 2 * options->pair_count; i++)
-		free(options->pairs[i]);
-	free(options->pairs);
+	for (size_t i = 0; i < 2 * cmdline->pair_count; i++)
+		free(cmdline->pairs[i]);
+	free(cmdline->pairs);
 }
 
 static void print_flag(FILE *out, const char *name, const char *value, const char *help)
@@ -180,7 +180,7 @@ static void print_keys(FILE *out, enum section section)
 			print_flag(out, flag_of(key).name, key->value, key->help);
 }
 
-void options_print_help(FILE *out)
+void cmdline_print_help(FILE *out)
 {
 	fputs("Usage: aqmd [-c FILE] [OPTION]...\n"
 	      "       aqmd --interface NAME [--rate RATE] [OPTION]...\n"
@@ -197,25 +197,25 @@ void options_print_help(FILE *out)
 	fputs("\nSee aqmd(8), aqmd.conf(5) and aqmctl(8).\n", out);
 }
 
-int options_override(const struct options *options, struct config *config, struct error *err)
+int cmdline_override(const struct cmdline *cmdline, struct config *config, struct error *err)
 {
 	for (size_t i = 0; i < CONFIG_KEY_COUNT; i++)
-		if (config_keys[i].section == SECTION_DAEMON && options->values[i] &&
-		    key_parse(&config_keys[i], config, options->values[i], err))
+		if (config_keys[i].section == SECTION_DAEMON && cmdline->values[i] &&
+		    key_parse(&config_keys[i], config, cmdline->values[i], err))
 			return -1;
 	return 0;
 }
 
-struct config *options_load(const struct options *options, struct error *err)
+struct config *cmdline_load(const struct cmdline *cmdline, struct error *err)
 {
 	struct config *config;
 
-	if (options->path)
-		config = config_load(options->path, err);
+	if (cmdline->path)
+		config = config_load(cmdline->path, err);
 	else
-		config = config_from_pairs(options->values[KEY_INTERFACE], options->pairs,
-					   options->pair_count, err);
-	if (config && options_override(options, config, err)) {
+		config = config_from_pairs(cmdline->values[KEY_INTERFACE], cmdline->pairs,
+					   cmdline->pair_count, err);
+	if (config && cmdline_override(cmdline, config, err)) {
 		config_free(config);
 		return NULL;
 	}

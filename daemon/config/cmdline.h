@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* aqmd's command line. Every [queue] and [daemon] key is also a flag. */
-#ifndef AQMD_CONFIG_OPTIONS_H
-#define AQMD_CONFIG_OPTIONS_H
+#ifndef AQMD_CONFIG_CMDLINE_H
+#define AQMD_CONFIG_CMDLINE_H
 
 #include "config/keys.h"
 
@@ -13,7 +13,7 @@ enum action {
 	ACTION_VERSION,
 };
 
-struct options {
+struct cmdline {
 	enum action action;
 	const char *path; /* NULL when flags give the one queue */
 	const char *values[CONFIG_KEY_COUNT]; /* of the flags that name a key; NULL if absent */
@@ -21,14 +21,14 @@ struct options {
 	size_t pair_count;
 };
 
-/* Fails on wrong usage. `argv` must outlive the options, which are released either way. */
-int options_parse(struct options *options, int argc, char **argv, struct error *err);
-void options_release(struct options *options);
-void options_print_help(FILE *out);
+/* Fails on wrong usage. `argv` must outlive the result, which is released either way. */
+int cmdline_parse(struct cmdline *cmdline, int argc, char **argv, struct error *err);
+void cmdline_release(struct cmdline *cmdline);
+void cmdline_print_help(FILE *out);
 
 /* The file's config or the one queue, with the [daemon] flags put over it. */
-struct config *options_load(const struct options *options, struct error *err);
+struct config *cmdline_load(const struct cmdline *cmdline, struct error *err);
 /* Only the last step of that. */
-int options_override(const struct options *options, struct config *config, struct error *err);
+int cmdline_override(const struct cmdline *cmdline, struct config *config, struct error *err);
 
 #endif
