@@ -12,8 +12,6 @@
 
 #include "tables.h"
 
-#define ATM_PAYLOAD_BYTES 48
-#define ATM_CELL_BYTES 53
 #define MAX_TIME_NS 0x7fffffffU
 
 static __always_inline __u32 saturate(__u64 ns)

@@ -18,6 +18,9 @@ enum aqm_flag {
 	AQM_ASLEEP = 1 << 5, /* the daemon wants the doorbell rung at wake_ns */
 };
 
+#define ATM_PAYLOAD_BYTES 48
+#define ATM_CELL_BYTES 53
+
 #define AQM_BYTE_TIME_SHIFT 20
 /* Flow state keeps time in 32-bit ticks of 1024 ns. */
 #define AQM_TICK_SHIFT 10

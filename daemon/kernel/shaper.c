@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "kernel/shaper.h"
 
+#include <errno.h>
 #include <linux/if_ether.h>
 #include <math.h>
 #include <stdlib.h>
@@ -147,10 +148,23 @@ static int put_class(const struct build *build, const struct htb_class *class)
 	return netlink_send(build->nl, NULL, NULL);
 }
 
-static int put_fifo(const struct build *build, uint32_t parent, uint32_t handle, uint32_t limit)
+static int put_fifo(const struct build *build, uint32_t parent, uint32_t handle,
+		    struct fifo_limit limit)
 {
-	mnl_attr_put_u32(qdisc_request(build, parent, handle, "pfifo"), TCA_OPTIONS, limit);
-	return netlink_send(build->nl, NULL, NULL);
+	int status = 0;
+
+	/* A qdisc cannot change its kind, so the second try follows the removal of the other. */
+	for (int try = 0; try < 2; try++) {
+		mnl_attr_put_u32(
+			qdisc_request(build, parent, handle, limit.in_bytes ? "bfifo" : "pfifo"),
+			TCA_OPTIONS, limit.value);
+		status = netlink_send(build->nl, NULL, NULL);
+		if (status != -EINVAL || try)
+			break;
+		tc_request(build->nl, RTM_DELQDISC, 0, build->ifindex, parent, handle);
+		netlink_send(build->nl, NULL, NULL);
+	}
+	return status;
 }
 
 /* TBF segments a super-packet that exceeds its burst, which HTB never does. */
@@ -184,9 +198,9 @@ static int put_bulk_qdiscs(const struct build *build, const struct shaper_queue 
 
 	/* Changing the leaf would lose its packets, so a change of rate does not. */
 	if (leaf == leaf_handle(id) || (leaf != splitter && queue->rate_bps >= SPLIT_BELOW_BPS))
-		return put_fifo(build, id, leaf_handle(id), queue->limit_packets);
+		return put_fifo(build, id, leaf_handle(id), queue->limit);
 	status = put_splitter(build, id, splitter, queue->mtu);
-	return status ?: put_fifo(build, splitter | 1, leaf_handle(id), queue->limit_packets);
+	return status ?: put_fifo(build, splitter | 1, leaf_handle(id), queue->limit);
 }
 
 static bool is_complete(const struct build *build, const struct shaper_queue *queue)
@@ -227,7 +241,8 @@ static int put_queue(const struct build *build, uint32_t parent, const struct sh
 	class.burst_s = 16 * burst_s;
 	class.priority = 0;
 	return put_class(build, &class) ?:
-		       put_fifo(build, class.id, leaf_handle(class.id), SPARSE_LIMIT);
+					  put_fifo(build, class.id, leaf_handle(class.id),
+						   (struct fifo_limit){ .value = SPARSE_LIMIT });
 }
 
 static void note_class(const struct tc_node *class, void *arg)

@@ -2,8 +2,8 @@
 /*
  * The HTB tree of shape mode, known by its handle.
  *
- *     a9d0:  [total a9d0:1]  queue N --+-- bulk N+1: [TBF that only splits super-packets] pfifo
- *                                      +-- sparse N+2, served first: pfifo
+ *     a9d0:  [total a9d0:1]  queue N --+-- bulk N+1: [TBF that only splits super-packets] FIFO
+ *                                      +-- sparse N+2, served first: FIFO
  *
  * The tc program picks the leaf. Without it, packets go to the bulk leaf of queue index 0.
  */
@@ -30,11 +30,16 @@ struct wire_format {
 	bool atm;
 };
 
+struct fifo_limit {
+	uint32_t value;
+	bool in_bytes; /* else in packets */
+};
+
 struct shaper_queue {
 	unsigned int index;
 	double rate_bps;
 	double guaranteed_bps; /* its part of a total rate */
-	unsigned int limit_packets;
+	struct fifo_limit limit;
 	unsigned int mtu;
 	struct wire_format wire;
 	bool lane;

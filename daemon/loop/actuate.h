@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: MIT */
+/* Puts a law's output and a queue's settings into the terms of the control map. Pure. */
+#ifndef AQMD_LOOP_ACTUATE_H
+#define AQMD_LOOP_ACTUATE_H
+
+#include "config/config.h"
+#include "kernel/shaper.h"
+#include "laws/controller.h"
+#include "loop/estimate.h"
+
+/* The longest wait between two writes of the entry, and how long after a write it expires. */
+#define IDLE_PERIOD_NS (250 * NS_PER_MS)
+#define EXPIRY_NS (750 * NS_PER_MS)
+
+struct actuation {
+	const struct queue_config *config;
+	const struct controller *controller;
+	const struct estimate *estimate;
+	const struct shaper_queue *shape;
+	double probability;
+	double wire_bps;
+	bool asleep;
+	uint64_t now_ns;
+};
+
+struct aqm_control actuate(const struct actuation *actuation);
+
+#endif

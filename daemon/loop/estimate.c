@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: MIT
+#include "loop/estimate.h"
+
+#include <linux/if_ether.h>
+#include <math.h>
+
+#include "base/util.h"
+
+#define SIZE_MEMORY_BYTES 64e3
+#define RATE_MEMORY_S 0.25
+#define RTT_MEMORY_S 0.5
+#define TICK_S ((1 << AQM_TICK_SHIFT) * 1e-9)
+
+void estimate_init(struct estimate *estimate)
+{
+	*estimate = (struct estimate){ .packet_bytes = ETH_FRAME_LEN, .fair_share = 1, .epoch = 1 };
+}
+
+static void update_rates(struct estimate *estimate, const struct estimate_input *input)
+{
+	const double bytes = (double)input->counts.bytes, segments = (double)input->counts.segments;
+	const double loss_memory_s = fmax(4 * input->round_trip_s, RATE_MEMORY_S);
+	const double keep = loss_memory_s / (loss_memory_s + input->dt_s);
+
+	/* By bytes and not by time, so that pings on an idle link leave the size as it was. */
+	if (segments > 0)
+		estimate->packet_bytes += (bytes / segments - estimate->packet_bytes) * bytes /
+					  (bytes + SIZE_MEMORY_BYTES);
+	estimate->arrival_bps +=
+		(8 * bytes - estimate->arrival_bps * input->dt_s) / (RATE_MEMORY_S + input->dt_s);
+	estimate->signals = estimate->signals * keep + (double)input->counts.drops +
+			    (double)input->counts.marks + input->overflows;
+	estimate->arrivals = estimate->arrivals * keep + segments;
+	estimate->loss_ratio = clamp(estimate->signals / fmax(estimate->arrivals, 1), 0, 1);
+}
+
+/*
+ * The program counts a flow once per epoch. That must be long enough for a flow with a tiny share,
+ * which may sit out a retransmission timeout, to show itself.
+ */
+static void update_flows(struct estimate *estimate, const struct estimate_input *input)
+{
+	const double turn_s = estimate->flows * 8 * estimate->packet_bytes / input->capacity_bps;
+
+	estimate->epoch_s += input->dt_s;
+	estimate->epoch_flows += (double)input->counts.flow_epochs;
+	estimate->flows = fmax(estimate->epoch_flows, estimate->last_epoch_flows);
+	if (estimate->epoch_s < clamp(fmax(3 * input->round_trip_s, 24 * turn_s), 0.25, 4))
+		return;
+	estimate->flows = estimate->last_epoch_flows = estimate->epoch_flows;
+	estimate->epoch_flows = estimate->epoch_s = 0;
+	estimate->epoch++;
+}
+
+static void update_rtt(struct estimate *estimate, const struct estimate_input *input)
+{
+	double keep;
+
+	estimate->rtt_age_s += input->dt_s;
+	if (!input->counts.rtt_samples || !input->counts.rtt_inverse_sum)
+		return;
+	keep = exp(-estimate->rtt_age_s / RTT_MEMORY_S);
+	estimate->rtt_age_s = 0;
+	estimate->rtt_weight = estimate->rtt_weight * keep + (double)input->counts.rtt_samples;
+	estimate->rtt_inverse =
+		estimate->rtt_inverse * keep + (double)input->counts.rtt_inverse_sum / 0x1p32;
+	estimate->rtt_s = TICK_S * estimate->rtt_weight / estimate->rtt_inverse;
+}
+
+/* Holds the mean weight of admitted packets at one, so that weighing keeps the loop's gain. */
+static void update_fair_share(struct estimate *estimate, const struct estimate_input *input)
+{
+	double mean;
+
+	estimate->weighing_s += input->dt_s;
+	estimate->weight_sum += (double)input->counts.weight_sum;
+	estimate->weighed += (double)input->counts.weighed;
+	if (estimate->weighed < (estimate->weighing_s < 0.25 ? 32 + 2 * estimate->flows : 1))
+		return;
+	mean = fmax(estimate->weight_sum / estimate->weighed, 1) / (1 << AQM_WEIGHT_SHIFT);
+	estimate->fair_share =
+		clamp(estimate->fair_share * pow(mean, 1.0 / AQM_WEIGHT_POWER), 1e-4, 2);
+	estimate->weighing_s = estimate->weight_sum = estimate->weighed = 0;
+}
+
+void estimate_update(struct estimate *estimate, const struct estimate_input *input)
+{
+	update_rates(estimate, input);
+	update_flows(estimate, input);
+	update_rtt(estimate, input);
+	update_fair_share(estimate, input);
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* What the traffic is like, from the program's counters. Pure, as a law is. */
+#ifndef AQMD_LOOP_ESTIMATE_H
+#define AQMD_LOOP_ESTIMATE_H
+
+#include <stdint.h>
+
+#include "maps.h"
+
+/* Stands in for the path's RTT until one is measured. */
+#define FALLBACK_RTT_S 0.05
+
+struct estimate {
+	double packet_bytes;
+	double arrival_bps; /* smoothed, as is the loss ratio */
+	double loss_ratio;
+	double flows; /* that send more than small packets; may be 0 */
+	double rtt_s; /* the harmonic mean over the flows; 0 until measured */
+	double fair_share; /* of the link: a flow with this much has a weight of one */
+	uint32_t epoch;
+
+	double signals, arrivals;
+	double epoch_s, epoch_flows, last_epoch_flows;
+	double rtt_age_s, rtt_weight, rtt_inverse;
+	double weighing_s, weight_sum, weighed;
+};
+
+struct estimate_input {
+	double dt_s;
+	struct aqm_rate counts; /* of this period */
+	double overflows;
+	double capacity_bps;
+	double round_trip_s; /* with our queue */
+};
+
+void estimate_init(struct estimate *estimate);
+void estimate_update(struct estimate *estimate, const struct estimate_input *input);
+
+#endif

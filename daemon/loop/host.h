@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* What all the ports and queues of an engine share. */
+#ifndef AQMD_LOOP_HOST_H
+#define AQMD_LOOP_HOST_H
+
+#include "kernel/datapath.h"
+#include "loop/ticker.h"
+
+struct host {
+	struct netlink *nl;
+	struct datapath *datapath; /* replaced when it must grow, so keep no pointer into it */
+	struct designer *designer;
+	struct schedule schedule;
+	uint32_t owner;
+
+	struct queue **slots; /* datapath->slots of them; NULL where free */
+	struct port **ports; /* in the order of their plans */
+	size_t port_count;
+	uint64_t next_qdisc_dump_ns;
+};
+
+#endif

@@ -1,0 +1,360 @@
+// SPDX-License-Identifier: MIT
+#include "loop/port.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/util.h"
+#include "loop/framing.h"
+#include "loop/survey.h"
+
+#define AUDIT_PAUSE_NS (200 * NS_PER_MS)
+#define BYPASS_MIN_PACKETS 10
+
+static enum hook forward_hook(enum direction direction)
+{
+	return direction == DIRECTION_EGRESS ? HOOK_EGRESS : HOOK_INGRESS;
+}
+
+static enum hook reverse_hook(enum direction direction)
+{
+	return direction == DIRECTION_EGRESS ? HOOK_INGRESS : HOOK_EGRESS;
+}
+
+static bool uses_ifb(const struct port *port)
+{
+	return port->direction == DIRECTION_INGRESS && port->mode == MODE_SHAPE;
+}
+
+static void remove_shaping(struct netlink *nl, int ifindex, enum direction direction)
+{
+	if (direction == DIRECTION_EGRESS) {
+		shaper_remove(nl, ifindex);
+		return;
+	}
+	filter_remove(nl, ifindex, HOOK_INGRESS, FILTER_DIVERT);
+	ifb_remove(nl, ifindex);
+}
+
+/* The RTT filter comes first and goes last, so that it marks whatever a crash leaves. */
+void port_strip(struct netlink *nl, int ifindex, enum direction direction)
+{
+	filter_remove(nl, ifindex, forward_hook(direction), FILTER_ENFORCE);
+	remove_shaping(nl, ifindex, direction);
+	filter_remove(nl, ifindex, reverse_hook(direction), FILTER_RTT);
+}
+
+/* After a rename the old interface may be another port's by now, and what it holds with it. */
+static bool taken_over(const struct port *port)
+{
+	for (size_t i = 0; i < port->host->port_count; i++) {
+		const struct port *other = port->host->ports[i];
+
+		if (other && other != port && other->direction == port->direction &&
+		    other->link.ifindex == port->link.ifindex)
+			return true;
+	}
+	return false;
+}
+
+static void release(struct port *port)
+{
+	if (port->link.ifindex && !taken_over(port))
+		port_strip(port->host->nl, port->link.ifindex, port->direction);
+	port->link = port->queue_link = (struct link){ 0 };
+}
+
+struct port *port_new(struct host *host, uint16_t id, struct port_plan *plan)
+{
+	struct port *port = xcalloc(1, sizeof(*port));
+
+	*port = (struct port){ .host = host,
+			       .id = id,
+			       .direction = plan->direction,
+			       .mode = plan->mode,
+			       .claim_fd = plan->claim_fd,
+			       .state = QUEUE_WAITING,
+			       .dirty = true };
+	snprintf(port->interface, sizeof(port->interface), "%s", plan->interface);
+	plan->claim_fd = -1;
+	return port;
+}
+
+void port_free(struct port *port)
+{
+	struct error err;
+
+	release(port);
+	selector_table_install(&port->selectors, &(struct selector_table){ 0 },
+			       port->host->datapath, port->id, &err);
+	close(port->claim_fd);
+	free(port->queues);
+	free(port->problem);
+	free(port);
+}
+
+void port_assign(struct port *port, const struct port_plan *plan, struct queue **queues)
+{
+	port->dirty |= plan->total_bps != port->total_bps || plan->queue_count != port->queue_count;
+	free(port->queues);
+	port->queues = queues;
+	port->queue_count = plan->queue_count;
+	port->total_bps = plan->total_bps;
+	port->replace_root = plan->replace_root;
+	port->default_queue = NULL;
+	for (size_t i = 0; i < port->queue_count; i++) {
+		port->dirty |= queues[i]->port != port;
+		queues[i]->port = port;
+		if (!queues[i]->config->selector_count)
+			port->default_queue = queues[i];
+	}
+}
+
+int port_check(struct netlink *nl, const struct link *link, enum direction direction,
+	       enum queue_mode mode, bool replace_root, struct error *err)
+{
+	if (filter_check_hooks(nl, link, err))
+		return -1;
+	if (direction == DIRECTION_EGRESS && mode == MODE_SHAPE && !replace_root)
+		return shaper_check_root(nl, link, err);
+	return 0;
+}
+
+static bool same_shape(const struct shaper_queue *a, const struct shaper_queue *b)
+{
+	return a->index == b->index && a->rate_bps == b->rate_bps &&
+	       a->guaranteed_bps == b->guaranteed_bps && a->limit.value == b->limit.value &&
+	       a->limit.in_bytes == b->limit.in_bytes && a->mtu == b->mtu && a->lane == b->lane &&
+	       a->wire.overhead_bytes == b->wire.overhead_bytes &&
+	       a->wire.mpu_bytes == b->wire.mpu_bytes && a->wire.atm == b->wire.atm;
+}
+
+/* Where the queues' rates add up to more than the total, each is sure of its proportion. */
+static void update_shapes(struct port *port)
+{
+	double sum_bps = 0;
+
+	for (size_t i = 0; i < port->queue_count; i++)
+		sum_bps += port->queues[i]->config->rate_bps;
+	for (size_t i = 0; i < port->queue_count; i++) {
+		struct queue *queue = port->queues[i];
+		const struct queue_config *config = queue->config;
+		struct shaper_queue shape = {
+			.index = queue == port->default_queue ? 0 : queue->slot + 1,
+			.rate_bps = config->rate_bps,
+			.guaranteed_bps = config->rate_bps,
+			.limit = queue_limit(config, port->link.mtu),
+			.mtu = port->link.mtu,
+			.wire = wire_format(&config->framing, port->link.header_bytes),
+			.lane = config->fair && port->mode == MODE_SHAPE,
+		};
+
+		if (port->total_bps > 0)
+			shape.guaranteed_bps *= fmin(port->total_bps / sum_bps, 1);
+		shape.changed = port->meddled || !same_shape(&shape, &queue->shape);
+		queue->shape = shape;
+	}
+}
+
+static int build_shaper(struct port *port, struct error *err)
+{
+	struct shaper_queue *shapes = xcalloc(port->queue_count, sizeof(*shapes));
+	int status;
+
+	for (size_t i = 0; i < port->queue_count; i++)
+		shapes[i] = port->queues[i]->shape;
+	status = shaper_ensure(port->host->nl, &port->queue_link, port->total_bps, shapes,
+			       port->queue_count, err);
+	free(shapes);
+	return status;
+}
+
+static int write_tables(struct port *port, struct error *err)
+{
+	struct aqm_port *entry = &port->host->datapath->ports[port->id];
+	struct selector_table wanted = { 0 };
+
+	for (size_t i = 0; i < port->queue_count; i++) {
+		const struct queue *queue = port->queues[i];
+
+		for (size_t n = 0; n < queue->config->selector_count; n++)
+			selector_table_add(&wanted, port->id, &queue->config->selectors[n],
+					   queue->slot);
+	}
+	entry->default_slot = port->default_queue ? port->default_queue->slot : AQM_NO_SLOT;
+	entry->any_slot = port->queues[0]->slot;
+	entry->link_header_bytes = port->link.header_bytes;
+	return selector_table_install(&port->selectors, &wanted, port->host->datapath, port->id,
+				      err);
+}
+
+static int attach(struct port *port, const struct link *link, enum hook hook, enum filter_role role,
+		  struct error *err)
+{
+	const struct filter filter = {
+		.hook = hook,
+		.role = role,
+		.program = port->host->datapath->programs[role],
+		.owner = port->host->owner,
+		.port_id = port->id,
+		.divert_to = role == FILTER_DIVERT ? port->queue_link.ifindex : 0,
+	};
+
+	return filter_ensure(port->host->nl, link, &filter, err);
+}
+
+static int build_queues(struct port *port, struct error *err)
+{
+	struct netlink *nl = port->host->nl;
+
+	port->queue_link = port->link;
+	update_shapes(port);
+	if (uses_ifb(port)) {
+		filter_remove(nl, port->link.ifindex, HOOK_INGRESS, FILTER_ENFORCE);
+		if (ifb_ensure(nl, &port->link, &port->queue_link, err))
+			return -1;
+	}
+	if (port->mode == MODE_SHAPE)
+		return build_shaper(port, err);
+	/* A dead daemon may have had this port in shape mode. */
+	remove_shaping(nl, port->link.ifindex, port->direction);
+	return port->mode == MODE_ATTACH ? survey_port(port, err) : 0;
+}
+
+/* Each part is ready before the part that sends packets to it. */
+static int build(struct port *port, struct error *err)
+{
+	if (attach(port, &port->link, reverse_hook(port->direction), FILTER_RTT, err) ||
+	    build_queues(port, err) || write_tables(port, err))
+		return -1;
+	for (size_t i = 0; i < port->queue_count; i++) {
+		struct queue *queue = port->queues[i];
+
+		if (!port->link.up || !survey_usable(queue))
+			queue_halt(queue);
+		else if (queue->shape.changed || !queue_running(queue))
+			queue_run(queue);
+	}
+	if (!uses_ifb(port))
+		return attach(port, &port->link, forward_hook(port->direction), FILTER_ENFORCE,
+			      err);
+	if (attach(port, &port->queue_link, HOOK_EGRESS, FILTER_ENFORCE, err))
+		return -1;
+	return attach(port, &port->link, HOOK_INGRESS, FILTER_DIVERT, err);
+}
+
+static void set_state(struct port *port, enum queue_state state, const char *problem)
+{
+	const char *direction = port->direction == DIRECTION_EGRESS ? "egress" : "ingress";
+
+	if (state == QUEUE_ACTIVE && port->state != QUEUE_ACTIVE)
+		log_info("%s %s: active", port->interface, direction);
+	else if (problem && (!port->problem || strcmp(problem, port->problem) != 0))
+		log_at(state == QUEUE_ERROR ? LOG_ERR : LOG_WARNING, "%s", problem);
+	port->state = state;
+	free(port->problem);
+	port->problem = problem ? xstrdup(problem) : NULL;
+}
+
+static void give_up(struct port *port, enum queue_state state, const struct error *why)
+{
+	for (size_t i = 0; i < port->queue_count; i++)
+		queue_halt(port->queues[i]);
+	release(port);
+	set_state(port, state, why->text);
+}
+
+int port_sync(struct port *port, struct error *err)
+{
+	struct netlink *nl = port->host->nl;
+	struct link link;
+	const int status = link_get(nl, port->interface, &link);
+
+	port->dirty = false;
+	if (status == -ENODEV) {
+		fail(err, "there is no interface %s; waiting for it (`ip link` lists the names)",
+		     port->interface);
+		give_up(port, QUEUE_WAITING, err);
+		return 0;
+	}
+	if (status) {
+		netlink_fail(nl, err, "read interface %s", port->interface);
+		give_up(port, QUEUE_ERROR, err);
+		return -1;
+	}
+	if (link.ifindex != port->link.ifindex) {
+		release(port);
+		port->meddled = true;
+		port->audited_ns = 0;
+	}
+	if (port_check(nl, &link, port->direction, port->mode, port->replace_root, err)) {
+		give_up(port, QUEUE_ERROR, err);
+		return 0;
+	}
+	port->link = link;
+	if (build(port, err)) {
+		give_up(port, QUEUE_ERROR, err);
+		return -1;
+	}
+	port->meddled = false;
+	if (!link.up)
+		fail(err, "%s is down; waiting for it to come up", port->interface);
+	set_state(port, link.up ? QUEUE_ACTIVE : QUEUE_WAITING, link.up ? NULL : err->text);
+	port_audit(port, monotonic_ns());
+	return 0;
+}
+
+void port_audit(struct port *port, uint64_t now_ns)
+{
+	uint64_t link_packets, segments = 0, queued = 0;
+	struct link link;
+
+	if (port->state != QUEUE_ACTIVE || !port->default_queue) {
+		port->bypassed = false;
+		return;
+	}
+	if (now_ns < port->audited_ns + AUDIT_PAUSE_NS ||
+	    link_get(port->host->nl, port->interface, &link))
+		return;
+	link_packets = port->direction == DIRECTION_EGRESS ? link.tx_packets : link.rx_packets;
+	for (size_t i = 0; i < port->queue_count; i++) {
+		segments += datapath_counts(port->host->datapath, port->queues[i]->slot).segments;
+		queued += port->host->datapath->queue[port->queues[i]->slot].backlog_packets;
+	}
+	if (!port->audited_ns || segments != port->audited_segments) {
+		/* What is queued now will leave without passing the filter again. */
+		port->audited_link_packets = link_packets + queued;
+		port->audited_segments = segments;
+	}
+	port->bypassed = link_packets > port->audited_link_packets + BYPASS_MIN_PACKETS;
+	port->audited_ns = now_ns;
+}
+
+static int compare_class(const void *class_id, const void *queue)
+{
+	const uint32_t a = *(const uint32_t *)class_id;
+	const uint32_t b = (*(struct queue *const *)queue)->config->class_id;
+
+	return (a > b) - (a < b);
+}
+
+struct queue *port_queue_of_class(const struct port *port, uint32_t class_id)
+{
+	const int index = shaper_leaf_index(class_id);
+	struct queue *const *found, *queue;
+
+	if (port->mode == MODE_ATTACH) {
+		found = bsearch(&class_id, port->queues, port->queue_count, sizeof(void *),
+				compare_class);
+		return found && class_id ? *found : NULL;
+	}
+	if (index < 0 || (unsigned int)index > port->host->datapath->slots)
+		return NULL;
+	queue = index ? port->host->slots[index - 1] : port->default_queue;
+	return queue && queue->port == port ? queue : NULL;
+}

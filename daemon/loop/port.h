@@ -1,0 +1,65 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * One direction of one interface, with its queues. port_sync() compares the kernel with what the
+ * port should have and mends the difference, so starting, changing, adopting a dead daemon's work
+ * and recovering from someone's `tc` are all one operation.
+ */
+#ifndef AQMD_LOOP_PORT_H
+#define AQMD_LOOP_PORT_H
+
+#include "loop/plan.h"
+#include "loop/queue.h"
+#include "loop/selectors.h"
+
+struct port {
+	struct host *host;
+	uint16_t id;
+	char interface[IF_NAMESIZE];
+	enum direction direction;
+	enum queue_mode mode;
+	double total_bps;
+	bool replace_root;
+	int claim_fd;
+	struct queue **queues; /* by class id */
+	size_t queue_count;
+	struct queue *default_queue; /* or NULL */
+
+	enum queue_state state;
+	char *problem; /* why it is not active */
+	bool dirty; /* wants a sync */
+	bool meddled; /* someone else changed its tc tree, so trust nothing of it */
+	struct link link; /* ifindex 0 while we hold nothing on it */
+	struct link queue_link; /* the IFB, or the same */
+	struct tc_node root; /* in attach mode */
+	struct selector_table selectors;
+	uint64_t next_dump_ns;
+
+	/* To notice traffic that never reaches our filter. */
+	uint64_t audited_ns, audited_link_packets, audited_segments;
+	bool bypassed;
+};
+
+/* Takes the plan's claim. */
+struct port *port_new(struct host *host, uint16_t id, struct port_plan *plan);
+/* Removes all that the port put into the kernel. Its queues are the caller's. */
+void port_free(struct port *port);
+/* `queues` are those of the plan, in its order; the port keeps the array. */
+void port_assign(struct port *port, const struct port_plan *plan, struct queue **queues);
+
+/* Fails if something on the interface is in the way, which is for the user to move. */
+int port_check(struct netlink *nl, const struct link *link, enum direction direction,
+	       enum queue_mode mode, bool replace_root, struct error *err);
+/*
+ * Sets the state. Returns -1 only if the kernel refused a change; a missing interface, or something
+ * in the way, is just a state. A port in error holds nothing.
+ */
+int port_sync(struct port *port, struct error *err);
+void port_audit(struct port *port, uint64_t now_ns);
+
+/* The queue that a class of the port's tree holds packets of, or NULL. */
+struct queue *port_queue_of_class(const struct port *port, uint32_t class_id);
+
+/* Removes whatever any aqmd has on that direction of the interface. */
+void port_strip(struct netlink *nl, int ifindex, enum direction direction);
+
+#endif

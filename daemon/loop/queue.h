@@ -1,0 +1,93 @@
+/* SPDX-License-Identifier: MIT */
+/* One queue's loop: sample, estimate, step the law, write the control entry. */
+#ifndef AQMD_LOOP_QUEUE_H
+#define AQMD_LOOP_QUEUE_H
+
+#include "kernel/shaper.h"
+#include "kernel/tc.h"
+#include "loop/capacity.h"
+#include "loop/estimate.h"
+#include "loop/host.h"
+#include "loop/pilot.h"
+#include "loop/status.h"
+
+struct tracer {
+	void (*row)(const char *line, void *arg);
+	void *arg;
+	LIST_ENTRY(tracer) peers;
+};
+
+/* What attach mode found in the user's tree. */
+struct survey {
+	bool found;
+	bool has_children; /* an inner class holds no packets */
+	double rate_bps; /* 0 if unknown, as is the limit */
+	double limit_bytes;
+};
+
+/* The sensor's notes on a queue. */
+struct reading {
+	struct tc_counters now, last;
+	bool seen, has_last;
+	uint64_t empty_at_before_ns;
+	uint64_t segments; /* that the program had counted by the last reading */
+};
+
+struct queue {
+	struct host *host;
+	struct port *port;
+	const struct queue_config *config;
+	unsigned int slot;
+	struct shaper_queue shape; /* in every mode, for the framing and the limit */
+	struct survey survey;
+	struct reading reading;
+
+	struct ticker ticker;
+	uint64_t period_ns;
+	uint64_t stepped_ns;
+	double quiet_s;
+	bool asleep;
+	bool step_due; /* a setting changed since the last step */
+
+	struct aqm_rate counts; /* as of the last step */
+	uint64_t overflows;
+	struct capacity capacity;
+	double departure_bps; /* between the last two readings */
+	double smooth_departure_bps;
+	struct estimate estimate;
+	struct pilot pilot;
+	double probability;
+	double backlog_bytes;
+
+	uint64_t periods, missed_periods;
+	struct histogram delay, lateness;
+	LIST_HEAD(, tracer) tracers;
+	bool snapshot_due;
+	uint64_t created_ns;
+};
+
+struct queue *queue_new(struct host *host, unsigned int slot, const struct queue_config *config);
+void queue_free(struct queue *queue);
+/* New settings, on the same port and in the same mode. The state is kept. */
+void queue_configure(struct queue *queue, const struct queue_config *config);
+
+/* Steps at once, and each period from then on. */
+void queue_run(struct queue *queue);
+/* Makes new settings show at once, in the data path and in the status. */
+void queue_settle(struct queue *queue);
+/* Stops, and lets all packets pass. */
+void queue_halt(struct queue *queue);
+bool queue_running(const struct queue *queue);
+void queue_wake(struct queue *queue);
+
+/* In bits as the interface counts them; a safe guess if unknown. */
+double queue_capacity_bps(const struct queue *queue);
+
+/* The path's: configured, measured, or the fall-back. */
+double queue_rtt_s(const struct queue *queue);
+
+struct tracer *queue_trace(struct queue *queue, void (*row)(const char *line, void *arg),
+			   void *arg);
+void queue_untrace(struct tracer *tracer);
+
+#endif

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: MIT
+#include "loop/sensor.h"
+
+#include <math.h>
+
+#include "base/util.h"
+#include "loop/framing.h"
+#include "loop/port.h"
+
+/* The kernel takes about a microsecond for each qdisc or class, so dumps stay near 2 % of a core.
+ */
+#define PAUSE_PER_NODE_NS 50000ULL
+#define LEAST_PAUSE_NS 400000ULL
+#define ASLEEP_PAUSE_NS (10 * NS_PER_S)
+#define BUSY_PACKETS 2
+
+struct dump {
+	struct host *host;
+	struct port *port; /* NULL in a dump of root qdiscs, which serves every port */
+	uint64_t nodes;
+	uint64_t start_ns, end_ns;
+};
+
+static struct aqm_queue *entry_of(const struct queue *queue)
+{
+	return &queue->host->datapath->queue[queue->slot];
+}
+
+static void add_counters(struct queue *queue, const struct tc_counters *counters)
+{
+	struct tc_counters *sum = &queue->reading.now;
+
+	sum->sent_bytes += counters->sent_bytes;
+	sum->sent_packets += counters->sent_packets;
+	sum->drops += counters->drops;
+	sum->backlog_bytes += counters->backlog_bytes;
+	sum->backlog_packets += counters->backlog_packets;
+	queue->reading.seen = true;
+}
+
+static void visit_class(const struct tc_node *class, void *arg)
+{
+	struct dump *dump = arg;
+	struct queue *queue = port_queue_of_class(dump->port, class->handle);
+
+	dump->nodes++;
+	if (queue)
+		add_counters(queue, &class->counters);
+}
+
+static void visit_qdisc(const struct tc_node *qdisc, void *arg)
+{
+	struct dump *dump = arg;
+
+	dump->nodes++;
+	for (size_t i = 0; qdisc->parent == TC_H_ROOT && i < dump->host->port_count; i++) {
+		struct port *port = dump->host->ports[i];
+
+		if (port->mode != MODE_ATTACH || port->link.ifindex != qdisc->ifindex)
+			continue;
+		for (size_t n = 0; n < port->queue_count && !port->queues[n]->config->class_id; n++)
+			add_counters(port->queues[n], &qdisc->counters);
+	}
+}
+
+/*
+ * The kernel read the backlog at some moment of the dump, and the shaper may still owe for a packet
+ * that has left. A model that is within those bounds is left alone.
+ */
+static void correct_model(const struct queue *queue, const struct dump *dump)
+{
+	const double byte_ns = 8e9 / queue_capacity_bps(queue);
+	const uint64_t drain_ns = (uint64_t)(queue->reading.now.backlog_bytes * byte_ns);
+	const uint64_t latest_ns = dump->end_ns + drain_ns + (uint64_t)(queue->shape.mtu * byte_ns);
+	const uint64_t earliest_ns = dump->start_ns + drain_ns;
+	__u64 *model = &entry_of(queue)->empty_at_ns;
+	__u64 empty_at_ns = __atomic_load_n(model, __ATOMIC_RELAXED);
+
+	if (drain_ns && empty_at_ns < earliest_ns)
+		__atomic_compare_exchange_n(model, &empty_at_ns, earliest_ns, false,
+					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+	else if (queue->reading.empty_at_before_ns > latest_ns)
+		__atomic_fetch_sub(model, queue->reading.empty_at_before_ns - latest_ns,
+				   __ATOMIC_RELAXED);
+}
+
+static void publish(struct queue *queue, const struct dump *dump)
+{
+	struct reading *reading = &queue->reading;
+	const struct tc_counters *now = &reading->now, *last = &reading->last;
+	struct aqm_queue *entry = entry_of(queue);
+
+	/* Counters start again when a qdisc is replaced. */
+	if (reading->has_last && now->sent_bytes >= last->sent_bytes &&
+	    (int32_t)(now->drops - last->drops) >= 0) {
+		const double dt_s = (double)(dump->end_ns - entry->sampled_ns) * 1e-9;
+		const double bytes = (double)(now->sent_bytes - last->sent_bytes);
+
+		entry->departed_packets += now->sent_packets - last->sent_packets;
+		entry->overflows += now->drops - last->drops;
+		queue->departure_bps = 8 * bytes / dt_s;
+		capacity_update(&queue->capacity, dt_s,
+				bytes * wire_ratio(queue->shape.wire, queue->estimate.packet_bytes),
+				now->backlog_packets >= BUSY_PACKETS &&
+					last->backlog_packets >= BUSY_PACKETS);
+	} else {
+		entry->departed_packets = now->sent_packets;
+	}
+	entry->departed_bytes = now->sent_bytes;
+	entry->backlog_bytes = now->backlog_bytes;
+	entry->backlog_packets = now->backlog_packets;
+	entry->sampled_ns = dump->end_ns;
+	correct_model(queue, dump);
+	reading->last = *now;
+	reading->has_last = true;
+	reading->segments = queue->counts.segments;
+}
+
+static void prepare(struct queue *queue, const struct dump *dump)
+{
+	(void)dump;
+	queue->reading.now = (struct tc_counters){ 0 };
+	queue->reading.seen = false;
+	queue->reading.empty_at_before_ns = entry_of(queue)->empty_at_ns;
+}
+
+static void conclude(struct queue *queue, const struct dump *dump)
+{
+	if (queue->reading.seen)
+		publish(queue, dump);
+}
+
+static bool reads_root(const struct queue *queue)
+{
+	return queue->config->mode == MODE_ATTACH && !queue->config->class_id;
+}
+
+static void each_queue(const struct dump *dump,
+		       void (*visit)(struct queue *queue, const struct dump *dump))
+{
+	struct port *const *ports = dump->port ? &dump->port : dump->host->ports;
+	const size_t port_count = dump->port ? 1 : dump->host->port_count;
+
+	for (size_t i = 0; i < port_count; i++)
+		for (size_t n = 0; n < ports[i]->queue_count; n++)
+			if (reads_root(ports[i]->queues[n]) == !dump->port)
+				visit(ports[i]->queues[n], dump);
+}
+
+static void read_if_due(struct queue *queue, uint64_t now_ns)
+{
+	struct dump dump = { .host = queue->host, .port = reads_root(queue) ? NULL : queue->port };
+	uint64_t *due_ns = dump.port ? &dump.port->next_dump_ns : &dump.host->next_qdisc_dump_ns;
+	const struct aqm_queue *entry = entry_of(queue);
+	int status;
+
+	if (now_ns < *due_ns ||
+	    (queue->asleep && queue->reading.segments == queue->counts.segments &&
+	     !entry->backlog_bytes && now_ns < entry->sampled_ns + ASLEEP_PAUSE_NS))
+		return;
+	each_queue(&dump, prepare);
+	dump.start_ns = monotonic_ns();
+	status = dump.port ? tc_each_class(dump.host->nl, dump.port->queue_link.ifindex,
+					   dump.port->mode == MODE_SHAPE ? SHAPER_HANDLE : 0,
+					   visit_class, &dump) :
+			     tc_each_qdisc(dump.host->nl, visit_qdisc, &dump);
+	dump.end_ns = monotonic_ns();
+	if (!status)
+		each_queue(&dump, conclude);
+	*due_ns = now_ns + LEAST_PAUSE_NS + dump.nodes * PAUSE_PER_NODE_NS;
+}
+
+static double model_bytes(const struct queue *queue, uint64_t now_ns)
+{
+	const uint64_t empty_at_ns = entry_of(queue)->empty_at_ns;
+
+	return empty_at_ns > now_ns ?
+		       (double)(empty_at_ns - now_ns) * queue_capacity_bps(queue) / 8e9 :
+		       0;
+}
+
+static void read_virtual(struct queue *queue, uint64_t now_ns)
+{
+	const uint64_t admitted_bytes = queue->counts.bytes - queue->counts.dropped_bytes;
+	struct aqm_queue *entry = entry_of(queue);
+	uint64_t departed_bytes;
+
+	entry->backlog_bytes = (uint64_t)fmin(model_bytes(queue, now_ns), (double)admitted_bytes);
+	entry->backlog_packets =
+		(uint64_t)fmin((double)entry->backlog_bytes / queue->estimate.packet_bytes,
+			       (double)(queue->counts.segments - queue->counts.drops));
+	departed_bytes = admitted_bytes - entry->backlog_bytes;
+	if (departed_bytes < entry->departed_bytes)
+		departed_bytes = entry->departed_bytes;
+	queue->departure_bps = 8e9 * (double)(departed_bytes - entry->departed_bytes) /
+			       (double)(now_ns - entry->sampled_ns + 1);
+	entry->departed_bytes = departed_bytes;
+	entry->departed_packets =
+		queue->counts.segments - queue->counts.drops - entry->backlog_packets;
+	entry->sampled_ns = now_ns;
+}
+
+double sensor_backlog_bytes(struct queue *queue, uint64_t now_ns)
+{
+	const struct aqm_queue *entry = entry_of(queue);
+
+	if (queue->config->mode == MODE_VIRTUAL)
+		read_virtual(queue, now_ns);
+	else
+		read_if_due(queue, now_ns);
+	if (entry->sampled_ns + LEAST_PAUSE_NS >= now_ns)
+		return (double)entry->backlog_bytes;
+	return model_bytes(queue, now_ns);
+}

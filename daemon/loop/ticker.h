@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Periodic calls. Tickers of one period share a timer that fires at multiples of that period, so a
+ * thousand queues cost one wake-up, and lateness does not add up.
+ */
+#ifndef AQMD_LOOP_TICKER_H
+#define AQMD_LOOP_TICKER_H
+
+#include <stdint.h>
+#include <sys/queue.h>
+
+struct event_base;
+struct beat;
+
+struct schedule {
+	struct event_base *base;
+	LIST_HEAD(, beat) beats;
+};
+
+struct ticker {
+	/* It may start or stop its own ticker, and start others. */
+	void (*tick)(void *arg, uint64_t late_ns);
+	void *arg;
+	struct beat *beat; /* NULL when stopped */
+	LIST_ENTRY(ticker) peers;
+};
+
+/* Also changes the period of a running ticker. */
+void ticker_start(struct ticker *ticker, struct schedule *schedule, uint64_t period_ns);
+void ticker_stop(struct ticker *ticker);
+/* Once all its tickers have stopped. */
+void schedule_clear(struct schedule *schedule);
+
+#endif

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: MIT
+#include "loop/watch.h"
+
+#include <bpf/libbpf.h>
+#include <event2/event.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "kernel/monitor.h"
+#include "loop/actuate.h"
+#include "loop/port.h"
+
+/* Lets a script's run of `tc` and `ip` commands end before we look. */
+#define SETTLE_US 50000
+#define PORTS_PER_ROUND 4
+#define ROUNDS_PER_RETRY 4
+
+struct watch {
+	struct host *host;
+	struct monitor *monitor;
+	struct event *settled;
+	struct ring_buffer *doorbell;
+	struct event *rung;
+	struct ticker rounds;
+	size_t round, next_port;
+};
+
+static void sync_dirty(const struct host *host)
+{
+	struct error err; /* the port logs it, and keeps it for its status */
+
+	for (size_t i = 0; i < host->port_count; i++)
+		if (host->ports[i]->dirty)
+			port_sync(host->ports[i], &err);
+}
+
+static void on_settled(evutil_socket_t fd, short what, void *host)
+{
+	(void)fd;
+	(void)what;
+	sync_dirty(host);
+}
+
+static void on_change(const struct change *change, void *arg)
+{
+	struct watch *watch = arg;
+
+	for (size_t i = 0; i < watch->host->port_count; i++) {
+		struct port *port = watch->host->ports[i];
+
+		if (change->ifindex && change->ifindex != port->link.ifindex &&
+		    change->ifindex != port->queue_link.ifindex &&
+		    (!change->name || strcmp(change->name, port->interface) != 0))
+			continue;
+		port->dirty = true;
+		port->meddled |= !change->name;
+		if (!evtimer_pending(watch->settled, NULL))
+			evtimer_add(watch->settled, &(struct timeval){ .tv_usec = SETTLE_US });
+	}
+}
+
+static void on_round(void *arg, uint64_t late_ns)
+{
+	struct watch *watch = arg;
+	const struct host *host = watch->host;
+
+	(void)late_ns;
+	for (size_t n = 0; n < PORTS_PER_ROUND && n < host->port_count; n++)
+		port_audit(host->ports[watch->next_port++ % host->port_count], monotonic_ns());
+	if (++watch->round % ROUNDS_PER_RETRY)
+		return;
+	for (size_t i = 0; i < host->port_count; i++)
+		host->ports[i]->dirty |= host->ports[i]->state == QUEUE_ERROR;
+	sync_dirty(host);
+}
+
+static int wake_slot(void *arg, void *data, size_t size)
+{
+	const struct host *host = arg;
+	const uint32_t *slot = data;
+
+	if (size == sizeof(*slot) && *slot < host->datapath->slots && host->slots[*slot])
+		queue_wake(host->slots[*slot]);
+	return 0;
+}
+
+static void on_rung(evutil_socket_t fd, short what, void *doorbell)
+{
+	(void)fd;
+	(void)what;
+	ring_buffer__consume(doorbell);
+}
+
+static void forget_doorbell(struct watch *watch)
+{
+	if (watch->rung)
+		event_free(watch->rung);
+	ring_buffer__free(watch->doorbell);
+}
+
+int watch_doorbell(struct watch *watch, const struct datapath *datapath, struct error *err)
+{
+	struct ring_buffer *doorbell =
+		ring_buffer__new(datapath->doorbell_fd, wake_slot, watch->host, NULL);
+
+	if (!doorbell)
+		return fail(err, "cannot map the BPF ring buffer: %m");
+	forget_doorbell(watch);
+	watch->doorbell = doorbell;
+	watch->rung = event_new(watch->host->schedule.base, datapath->doorbell_fd,
+				EV_READ | EV_PERSIST, on_rung, doorbell);
+	event_add(watch->rung, NULL);
+	return 0;
+}
+
+struct watch *watch_new(struct host *host, struct error *err)
+{
+	struct watch *watch = xcalloc(1, sizeof(*watch));
+
+	watch->host = host;
+	watch->monitor = monitor_new(host->schedule.base, host->nl, on_change, watch, err);
+	if (!watch->monitor) {
+		free(watch);
+		return NULL;
+	}
+	watch->settled = evtimer_new(host->schedule.base, on_settled, host);
+	watch->rounds = (struct ticker){ .tick = on_round, .arg = watch };
+	ticker_start(&watch->rounds, &host->schedule, IDLE_PERIOD_NS);
+	return watch;
+}
+
+void watch_free(struct watch *watch)
+{
+	if (!watch)
+		return;
+	ticker_stop(&watch->rounds);
+	forget_doorbell(watch);
+	event_free(watch->settled);
+	monitor_free(watch->monitor);
+	free(watch);
+}

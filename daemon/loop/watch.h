@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What happens between periods: ports are mended when the kernel reports a change, ports in error
+ * try again, and the doorbell wakes sleeping queues.
+ */
+#ifndef AQMD_LOOP_WATCH_H
+#define AQMD_LOOP_WATCH_H
+
+#include "loop/host.h"
+
+struct watch;
+
+struct watch *watch_new(struct host *host, struct error *err);
+void watch_free(struct watch *watch);
+/* Listens to this data path's doorbell, and no longer to the one before. */
+int watch_doorbell(struct watch *watch, const struct datapath *datapath, struct error *err);
+
+#endif
