@@ -17,7 +17,7 @@ static __always_inline bool read_prefix(struct __sk_buff *skb, const struct pack
 	if (key->shape.field == AQM_FIELD_SRC4 || key->shape.field == AQM_FIELD_DST4) {
 		if (packet->version != 4)
 			return false;
-		key->value[0] = (source ? packet->src : packet->dst) &
+		key->value[0] = (source ? READ_ONCE(packet->src) : packet->dst) &
 				bpf_htonl((__u32)(0xffffffff00000000ULL >> (bits & 63)));
 		return true;
 	}
@@ -81,10 +81,12 @@ __noinline __u32 select_slot(struct __sk_buff *skb, const struct packet *packet,
 __noinline __u32 search_shapes(struct __sk_buff *skb, const struct packet *packet, __u32 port_id,
 			       __u32 shape_count)
 {
-	for (__u32 nth = 0; nth < AQM_MAX_SHAPES && nth < shape_count; nth++) {
+	/* Without CAP_PERFMON the verifier follows mispredicted branches, and no loop would end. */
+#pragma unroll
+	for (__u32 nth = 0; nth < AQM_MAX_SHAPES; nth++) {
 		const __u32 slot = select_slot(skb, packet, port_id, nth);
 
-		if (slot != AQM_NO_SLOT)
+		if (slot != AQM_NO_SLOT || nth + 1 == shape_count)
 			return slot;
 	}
 	return AQM_NO_SLOT;

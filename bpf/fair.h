@@ -48,7 +48,7 @@ static __always_inline bool take_lane(const struct aqm_control *ctl, struct aqm_
 	const bool small = bytes <= SMALL_PACKET_BYTES;
 	__u64 free_at;
 
-	if (likely(flow->load_ns > (small ? ctl->small_load_ns : ctl->sparse_load_ns)) ||
+	if (likely(flow->load_ns > (small ? READ_ONCE(ctl->small_load_ns) : ctl->sparse_load_ns)) ||
 	    after(flow->bulk_until_tick, to_ticks(now_ns)))
 		return false;
 	free_at = (q->lane_free_at_ns > now_ns ? q->lane_free_at_ns : now_ns) +

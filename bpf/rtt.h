@@ -123,7 +123,7 @@ struct probe_facts {
 	__u32 l4;
 	__u32 wait_ticks; /* that this packet will spend in our queue */
 	__u32 gap_ticks;
-	bool may_start; /* it is admitted, and no retransmission */
+	__u32 may_start; /* admitted, and no retransmission; a bool would leave padding unset */
 };
 
 /* For a packet in the queue's direction, once probe_due_tick has come. */

@@ -13,6 +13,9 @@
 #define likely(x) __builtin_expect(!!(x), 1)
 #define unlikely(x) __builtin_expect(!!(x), 0)
 
+/* Keeps clang from computing an address to choose between two loads, which needs CAP_PERFMON. */
+#define READ_ONCE(x) (*(const volatile typeof(x) *)&(x))
+
 #define SHARED_ARRAY(name, value_type)             \
 	struct {                                   \
 		__uint(type, BPF_MAP_TYPE_ARRAY);  \

@@ -3,10 +3,12 @@
 
 BPF_CFLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu17 -Wall -Wextra $(if $(WERROR),-Werror) \
 	-fdebug-prefix-map=$(CURDIR)=. -Iinclude -idirafter /usr/include/$(shell $(CC) -print-multiarch)
+# Without CAP_PERFMON the verifier refuses a narrow store to a stack slot that once held a pointer.
+BPF_STACK = -mllvm -no-stack-slot-sharing -mllvm -no-stack-coloring
 
-$(BUILD)/bpf/aqm.bpf.o: bpf/aqm.bpf.c
+$(BUILD)/bpf/aqm.bpf.o: bpf/aqm.bpf.c mk/bpf.mk
 	$(call say,BPF)
-	$(Q)mkdir -p $(@D) && $(CLANG) $(BPF_CFLAGS) -MMD -MP -MT $@ -MF $(@D)/aqm.d -c -o $@.full $<
+	$(Q)mkdir -p $(@D) && $(CLANG) $(BPF_CFLAGS) $(BPF_STACK) -MMD -MP -MT $@ -MF $(@D)/aqm.d -c -o $@.full $<
 	$(Q)$(BPFTOOL) gen object $@ $@.full
 
 $(BUILD)/bpf/aqm.skel.h: $(BUILD)/bpf/aqm.bpf.o
