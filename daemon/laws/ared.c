@@ -37,7 +37,7 @@ static void derive(void *gains, const struct law_link *link)
 
 	law_default(&g->min_pkts, isnan(g->max_pkts) ? link->target_pkts / 2 : g->max_pkts / 3);
 	law_default(&g->max_pkts, 3 * g->min_pkts);
-	law_default(&g->average_s, printed ? 1 : point.rtt_s);
+	law_default(&g->average_s, printed ? 1 : point.rtt_s / 4);
 	law_default(&g->interval_s, printed ? 0.5 : 5 * point.rtt_s);
 	law_default(&g->max_p, printed ? 0.1 : fmin(2 * point.p0_drop, MAX_P_CEILING));
 }

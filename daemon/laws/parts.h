@@ -9,6 +9,9 @@
 #include "law.h"
 #include "laws/model.h"
 
+/* For tuning rules that take the longest round trip, since what is measured is a typical one. */
+#define LAW_RTT_HEADROOM 1.5
+
 /* The values of a `form` parameter, for a law that does not work as its paper prints it. */
 enum {
 	FORM_WORKING,

@@ -9,9 +9,6 @@
  */
 #include "laws/servo.h"
 
-/* The tuning rule takes the longest round trip, and what is measured is a typical one. */
-#define RTT_HEADROOM 1.5
-
 struct gains {
 	double alpha, beta;
 };
@@ -24,7 +21,7 @@ static const struct law_param params[] = {
 static void derive(void *gains, const struct law_link *link)
 {
 	struct gains *g = gains;
-	double rtt_max_s = RTT_HEADROOM * model_of_link(link).rtt_s;
+	double rtt_max_s = LAW_RTT_HEADROOM * model_of_link(link).rtt_s;
 
 	law_default(&g->alpha, 0.1 * link->period_s / (rtt_max_s * rtt_max_s));
 	law_default(&g->beta, 0.3 / rtt_max_s);

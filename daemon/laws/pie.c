@@ -31,9 +31,9 @@ struct state {
 static void derive(void *gains, const struct law_link *link)
 {
 	struct gains *g = gains;
-	double speed = RFC_RTT_S / model_of_link(link).rtt_s;
+	double speed = RFC_RTT_S / (LAW_RTT_HEADROOM * model_of_link(link).rtt_s);
 
-	law_default(&g->alpha, RFC_ALPHA_HZ * speed * speed * link->period_s / RFC_PERIOD_S / 2);
+	law_default(&g->alpha, RFC_ALPHA_HZ * speed * speed * link->period_s / RFC_PERIOD_S);
 	law_default(&g->beta, RFC_BETA_HZ * speed);
 }
 

@@ -4,10 +4,12 @@
 #define STARVED_PKTS 3.0
 #define RELEASE_RTTS 4
 
+/* More than the range of p would only be taken out of the integral, and missed there later. */
 static double feedback_at(const struct servo *servo, struct servo_law law)
 {
-	return law.feedback(law.gains, law.link, servo->backlog_pkts - law.link->target_pkts,
-			    servo->slope_pps);
+	double error_pkts = servo->backlog_pkts - law.link->target_pkts;
+
+	return clamp(law.feedback(law.gains, law.link, error_pkts, servo->slope_pps), -1, 1);
 }
 
 void servo_start(struct servo *servo, struct servo_law law, double backlog_pkts, double slope_pps,
