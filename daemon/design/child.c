@@ -54,7 +54,8 @@ static int spawn(struct child *child, const struct design_request *request)
 {
 	const char *argv[] = {
 		PROGRAM,      request->law->name, "--json", "--flows",	  request->flows,
-		"--capacity", request->capacity,  "--rtt",  request->rtt, NULL
+		"--capacity", request->capacity,  "--rtt",  request->rtt, request->option,
+		NULL
 	};
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;

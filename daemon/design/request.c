@@ -11,6 +11,7 @@
 struct coverage {
 	double spread;
 	double steps;
+	const char *option;
 };
 
 /* A law that carries its range of round trips rescales itself in between, so few designs do. */
@@ -18,7 +19,7 @@ static struct coverage coverage_of(const struct law *law)
 {
 	if (law_find_param(law, "rtt_range"))
 		return (struct coverage){ .spread = 1.5, .steps = 2 };
-	return (struct coverage){ .spread = 1.25, .steps = 8 };
+	return (struct coverage){ .spread = 1.25, .steps = 8, .option = "--maximise=gain" };
 }
 
 static double on_grid(double value, double steps)
@@ -41,7 +42,7 @@ struct design_request request_for(const struct law *law, const double *manual,
 				  const struct law_link *link)
 {
 	struct coverage cover = coverage_of(law);
-	struct design_request request = { .law = law };
+	struct design_request request = { .law = law, .option = cover.option };
 	double queue_s = link->target_pkts / link->capacity_pps;
 	double low_s = link->rtt_min_s + queue_s, high_s = link->rtt_max_s + queue_s;
 	double middle_s = sqrt(low_s * high_s);

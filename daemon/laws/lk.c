@@ -7,6 +7,7 @@
 #define LEARNING_RATE 0.3
 #define RATE_FILTER_RTTS 0.25
 #define TAKE_OVER_RTTS 2
+#define MIN_HASTE 0.4
 
 struct gains {
 	double k1, k2, ki, p0, min_window, form;
@@ -80,10 +81,12 @@ double lk_step(void *state, const void *gains, const struct law_link *link,
 		return clamp(g->p0 + feedback(g, link, dq, slope_pps) + s->u, 0, 1);
 	}
 
-	/* Traffic that needs a higher p than the model's responds less to it: W goes as p^(-1/2).
+	/*
+	 * Traffic that needs less p than the model's responds more to it, and the reverse. A queue
+	 * at twice its target says that p0 is still on its way up, so that is never slowed.
 	 */
 	learned_p0 = s->u - feedback(g, link, s->backlog_pkts - link->target_pkts, s->slope_pps);
-	haste = sqrt(fmax(learned_p0 / at.p0, 1));
+	haste = sqrt(fmax(learned_p0 / at.p0, dq > link->target_pkts ? 1 : MIN_HASTE * MIN_HASTE));
 	return servo_step(s, SERVO_LAW(feedback, gains, link), sample, sample->backlog_pkts,
 			  slope_pps, haste * g->ki * designed_error_pkts(link, dq));
 }

@@ -25,10 +25,13 @@ static struct result solve_iod(const struct job *job)
 {
 	struct result out = { 0 };
 
-	if (read_given(job, &out.gain))
+	if (read_given(job, &out.gain)) {
 		out.lmi_margin = iod_margin(&job->network, out.gain);
-	else
+	} else {
 		out.lmi_margin = iod_synthesise(&job->network, &out.gain);
+		if (job->strongest_gain && out.lmi_margin > LK_MIN_MARGIN)
+			out.lmi_margin = iod_strengthen(&job->network, &out.gain, out.lmi_margin);
+	}
 	out.exact_delay_s = polytope_delay_margin_s(&job->network, out.gain);
 	out.proven = out.lmi_margin > LK_MIN_MARGIN && isinf(out.exact_delay_s);
 	return out;
@@ -41,7 +44,7 @@ static struct result solve_dd(const struct job *job)
 
 	if (read_given(job, &out.gain)) {
 		/* There is only the proof to do. */
-	} else if (job->longest_delay) {
+	} else if (!job->strongest_gain) {
 		out.certified_delay_s = dd_alternate(net, job->functional, &out.gain);
 	} else if (dd_strongest_gain(net, job->functional, &out.gain)) {
 		out.gain.k1 /= job->gain_margin;

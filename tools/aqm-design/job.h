@@ -24,7 +24,7 @@ struct job {
 	double packet_bytes;
 
 	struct functional functional;
-	bool longest_delay; /* lk-dd: the paper's aim rather than the strongest gain */
+	bool strongest_gain; /* else the paper's aim: the widest margin, or the longest delay */
 	double gain_margin;
 	struct hinf_weights weights;
 };

@@ -109,6 +109,27 @@ double iod_margin(const struct network *network, struct feedback gain)
 	return margin;
 }
 
+double iod_strengthen(const struct network *network, struct feedback *gain, double margin)
+{
+	double least = fmax(margin / 2, LK_MIN_MARGIN);
+	/* From here on the loop's static gain exceeds 1, and some delay would upset it. */
+	double high =
+		2 * plant_nominal_gain(network, network->rtt_max_s).k2 - gain->k1 / network->flows;
+
+	for (int step = 0; step < GAIN_STEPS; step++) {
+		struct feedback trial = { gain->k1, (gain->k2 + high) / 2 };
+		double left = iod_margin(network, trial);
+
+		if (left > least) {
+			*gain = trial;
+			margin = left;
+		} else {
+			high = trial.k2;
+		}
+	}
+	return margin;
+}
+
 /* Draws P, Q and R, and returns the functional's derivative over (x', x(t), ..., x(t - h)). */
 static struct mat dd_derivative(struct lmi *lmi, const struct problem *problem, double *traces)
 {

@@ -16,6 +16,11 @@
 /* Delay-independent, the paper's (23): the gain with the widest margin, and a given gain's. */
 double iod_synthesise(const struct network *network, struct feedback *gain);
 double iod_margin(const struct network *network, struct feedback gain);
+/*
+ * Ours. The paper's gain has k2 + k1 / N = 0, so it does not push back on a standing queue. This
+ * raises k2 until half the margin is spent, and returns the margin that is left.
+ */
+double iod_strengthen(const struct network *network, struct feedback *gain, double margin);
 
 /* The delay-dependent functional, the paper's (14). */
 struct functional {

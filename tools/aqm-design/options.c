@@ -55,8 +55,8 @@ static const struct {
 	[SEGMENTS] = { "segments", "R", "1", " lk-dd ", "lk-dd: pieces to cut the delay into" },
 	[FUNCTIONAL] = { "functional", "KIND", "per-vertex", " lk-dd ",
 			 "lk-dd: per-vertex or common" },
-	[MAXIMISE] = { "maximise", "AIM", "gain", " lk-dd ",
-		       "lk-dd: gain, or delay as in the paper" },
+	[MAXIMISE] = { "maximise", "AIM", NULL, " lk-iod lk-dd ",
+		       "lk-iod: margin or gain (margin); lk-dd: gain or delay (gain)" },
 	[GAIN_MARGIN] = { "gain-margin", "X", "4", " lk-dd ", "lk-dd: divides the strongest gain" },
 	[PLANT] = { "plant", "KIND", "leaky", " lpv ", "lpv: the queue is leaky or an integrator" },
 	[KW] = { "kw", "X", "100", " lpv ", "lpv: W2's gain; more is gentler" },
@@ -208,6 +208,11 @@ static int read_either(const char *text, const char *one, const char *other, boo
 	return index < 0;
 }
 
+static bool is_iod(const struct job *job)
+{
+	return job->method->design == design_lk_iod;
+}
+
 /* Returns 0 unless it fails. */
 static int read_option(int option, const char *text, struct job *job, struct error *err)
 {
@@ -236,7 +241,8 @@ static int read_option(int option, const char *text, struct job *job, struct err
 	case FUNCTIONAL:
 		return read_either(text, "per-vertex", "common", &job->functional.common, err);
 	case MAXIMISE:
-		return read_either(text, "gain", "delay", &job->longest_delay, err);
+		return read_either(text, is_iod(job) ? "margin" : "delay", "gain",
+				   &job->strongest_gain, err);
 	case GAIN_MARGIN:
 		return read_number(text, 1, 1000, &job->gain_margin, err);
 	case PLANT:
@@ -322,6 +328,7 @@ static int read_words(const struct words *words, struct job *job, struct error *
 
 	if (read_law(words->law, job, err))
 		return -1;
+	job->strongest_gain = !is_iod(job);
 	snprintf(spaced, sizeof(spaced), " %s ", job->law->name);
 	for (int option = 0; option < OPTION_COUNT; option++) {
 		const char *name = table[option].name, *text = words->values[option];
