@@ -39,6 +39,8 @@ static const struct command commands[] = {
 	  NULL },
 	{ "replay", cmd_replay, 0, INT_MAX, false, "KEY VALUE...",
 	  "run a law: CSV samples on stdin, p on stdout", print_replay_help },
+	{ "doctor", cmd_doctor, 0, 1, true, "[INTERFACE]", "check this host, and say what to do",
+	  NULL },
 };
 
 struct options options;
