@@ -187,6 +187,19 @@ static int split(struct csv *csv, struct error *err)
 	return filled;
 }
 
+/* A spreadsheet's errors also start with #, and must not hide a row. */
+static bool is_comment(const char *text)
+{
+	static const char *const errors[] = { "#DIV/0!", "#N/A",  "#NAME?", "#NULL!",
+					      "#NUM!",	 "#REF!", "#VALUE!" };
+
+	text += strspn(text, " \t");
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
+		if (!strncmp(text, errors[i], strlen(errors[i])))
+			return false;
+	return *text == '#';
+}
+
 int csv_read(struct csv *csv, struct error *err)
 {
 	int result;
@@ -194,7 +207,7 @@ int csv_read(struct csv *csv, struct error *err)
 	if (csv->encoding == CSV_UNREAD)
 		detect_encoding(csv);
 	while ((result = read_text(csv, err)) > 0) {
-		if (csv->text[strspn(csv->text, " \t")] == '#')
+		if (is_comment(csv->text))
 			continue;
 		result = split(csv, err);
 		if (result)

@@ -178,6 +178,8 @@ int replay_run(const struct replay_settings *settings, const struct replay_strea
 	}
 	if (result)
 		fail_in(err, "line %zu", samples_line(samples));
+	else if (!r.past.exists && r.notes)
+		fputs("the input holds no samples\n", r.notes);
 	controller_free(r.controller);
 	free(r.manual);
 	samples_free(samples);

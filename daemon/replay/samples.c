@@ -40,6 +40,7 @@ struct samples {
 	FILE *notes;
 	size_t column_count; /* 0 until the header is read */
 	struct trace_column columns[CSV_MAX_CELLS];
+	bool filled[CSV_MAX_CELLS]; /* in some row so far */
 };
 
 struct samples *samples_new(FILE *in, FILE *notes)
@@ -121,6 +122,7 @@ static int take_header(struct samples *samples, struct error *err)
 				return fail(err, "columns %zu and %zu are both %s; remove one",
 					    j + 1, i + 1, column.name);
 		samples->columns[i] = column;
+		samples->filled[i] = false;
 	}
 	samples->column_count = csv->cell_count;
 	csv->separator_known = true;
@@ -217,9 +219,14 @@ static int take_row(struct samples *samples, struct sample_row *row, struct erro
 		if (i >= csv->cell_count && column->offset != FIELD(snapshot))
 			return fail(err, "the row ends before column %s; complete or remove it",
 				    column->name);
-		if (i < csv->cell_count && *csv->cells[i] &&
-		    take_cell(csv, column, csv->cells[i], row, err))
-			return fail_in(err, "%s", column->name);
+		if (i < csv->cell_count && *csv->cells[i]) {
+			if (take_cell(csv, column, csv->cells[i], row, err))
+				return fail_in(err, "%s", column->name);
+			samples->filled[i] = column->offset != FIELD(snapshot);
+		} else if (samples->filled[i]) {
+			return fail(err, "%s has a gap; fill it in or remove the row",
+				    column->name);
+		}
 	}
 	if (isnan(row->input.sample.backlog_pkts) && isnan(row->backlog_bytes) &&
 	    isnan(row->delay_ms))

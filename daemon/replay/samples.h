@@ -8,7 +8,7 @@
 #include "base/error.h"
 #include "laws/controller.h"
 
-/* A number is NAN where its column is absent or its cell empty. */
+/* A number is NAN where its column is absent or has been empty so far. */
 struct sample_row {
 	struct controller_input input;
 	double time_s;

@@ -241,6 +241,8 @@ static void bad_input_names_its_line_and_value(void **unused)
 		{ "", "backlog,flows\n1,5,2\n", "3 cells for 2 columns" },
 		{ "", "backlog,flows\n1\n", "ends before column flows" },
 		{ "", "backlog,flows\n,2\n", "the backlog is empty" },
+		{ "", "backlog,flows\n1,\n1,2\n1,\n", "line 4: flows has a gap" },
+		{ "", "backlog\n1\n#DIV/0!\n", "\"#DIV/0!\" is not a number" },
 		{ "", "backlog,Backlog_pkts\n", "columns 1 and 2 are both" },
 		{ "", "size,flows\n1,2\n", "line 2: no header names the backlog" },
 		{ "", "backlog\n\"1\n2\n", "line 2: a quote is left open" },
