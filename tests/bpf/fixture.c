@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: MIT
+#include "fixture.h"
+
+#include <bpf/bpf.h>
+#include <linux/capability.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define SLOTS 8
+
+struct datapath *datapath;
+struct aqm_control *control;
+
+int fixture_load(void **state)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct held[2], least[2];
+	struct error err;
+
+	(void)state;
+	assert_int_equal(syscall(SYS_capget, &header, held), 0);
+	least[0] = held[0];
+	least[1] = held[1];
+	least[0].effective &= 1U << CAP_NET_ADMIN;
+	least[1].effective &= 1U << (CAP_BPF - 32);
+	assert_int_equal(syscall(SYS_capset, &header, least), 0);
+	datapath = datapath_load(SLOTS, &err);
+	assert_int_equal(syscall(SYS_capset, &header, held), 0);
+	if (!datapath)
+		print_error("%s\n", err.text);
+	return !datapath;
+}
+
+int fixture_free(void **state)
+{
+	(void)state;
+	datapath_free(datapath);
+	return 0;
+}
+
+int fixture_reset(void **state)
+{
+	(void)state;
+	for (unsigned int slot = 0; slot < SLOTS; slot++)
+		datapath_clear_slot(datapath, slot);
+	datapath->ports[0] = (struct aqm_port){ .link_header_bytes = ETH_HLEN };
+	control = &datapath->control[0];
+	*control = (struct aqm_control){ .expires_ns = UINT64_MAX,
+					 .byte_time = 1000ULL << AQM_BYTE_TIME_SHIFT,
+					 .target_ns = UINT32_MAX,
+					 .flags = AQM_ECN };
+	return 0;
+}
+
+static int run(enum filter_role role, struct frame *frame, struct __sk_buff *skb, int repeat)
+{
+	LIBBPF_OPTS(bpf_test_run_opts, options, .data_in = frame->data, .data_size_in = frame->size,
+		    .data_out = frame->data, .data_size_out = sizeof(frame->data), .ctx_in = skb,
+		    .ctx_size_in = sizeof(*skb), .ctx_out = skb, .ctx_size_out = sizeof(*skb),
+		    .repeat = repeat);
+
+	assert_int_equal(bpf_prog_test_run_opts(datapath->programs[role].fd, &options), 0);
+	assert_int_equal(options.data_size_out, frame->size);
+	return (int)options.retval;
+}
+
+int run_program(enum filter_role role, struct frame *frame, struct __sk_buff *skb)
+{
+	return run(role, frame, skb ?: &(struct __sk_buff){ 0 }, 1);
+}
+
+bool keeps(struct frame frame)
+{
+	const int verdict = run_program(FILTER_ENFORCE, &frame, NULL);
+
+	assert_true(verdict == TC_ACT_UNSPEC || verdict == TC_ACT_SHOT);
+	return verdict == TC_ACT_UNSPEC;
+}
+
+void run_many(struct frame frame, int count, struct __sk_buff skb)
+{
+	run(FILTER_ENFORCE, &frame, &skb, count);
+}
+
+struct aqm_rate counts(void)
+{
+	return datapath_counts(datapath, 0);
+}
+
+void set_backlog_ms(double backlog_ms)
+{
+	datapath->queue[0].empty_at_ns = monotonic_ns() + (uint64_t)(backlog_ms * NS_PER_MS);
+}
