@@ -12,6 +12,7 @@ import shlex
 import socket
 import subprocess
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 CLONE_NEWNET = 0x40000000
@@ -105,6 +106,9 @@ class Host:
         options.setdefault("stdin", subprocess.DEVNULL)
         process = subprocess.Popen(self.argv(command), text=True, start_new_session=True, **options)
         self._processes.append(process)
+        # A new session is a new scheduling group, on which the caller's `nice` has no effect.
+        with contextlib.suppress(OSError):
+            Path(f"/proc/{process.pid}/autogroup").write_text(str(os.nice(0)))
         return process
 
     @contextlib.contextmanager
