@@ -80,6 +80,17 @@ char *text_decode(const char *bytes, size_t size, struct error *err)
 	return text;
 }
 
+bool text_is_plain(const char *text)
+{
+	while (*text) {
+		char first = *text;
+
+		if (plain_character(&text) != first)
+			return false;
+	}
+	return true;
+}
+
 /* The length of the printable character at `text`, or 0. */
 static size_t printable_length(const char *text)
 {

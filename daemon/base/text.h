@@ -15,6 +15,9 @@
  */
 char *text_decode(const char *bytes, size_t size, struct error *err);
 
+/* Whether text_decode() would leave it as it is. */
+bool text_is_plain(const char *text);
+
 /* Valid UTF-8 with no control character. */
 bool text_is_printable(const char *text);
 /* Makes it so, with a ? for each byte that is not. */

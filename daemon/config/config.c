@@ -68,8 +68,9 @@ static int set_pairs(struct queue_config *queue, char *const *pairs, size_t pair
 
 	for (size_t i = 0; i < pair_count; i++) {
 		struct key_name name = key_canonical(pairs[2 * i]);
-		char *value = xstrdup(pairs[2 * i + 1]);
-		int result = queue_config_set(queue, pairs[2 * i], text_trim(value), err);
+		char *value = text_decode(pairs[2 * i + 1], strlen(pairs[2 * i + 1]), err);
+		int result =
+			value ? queue_config_set(queue, pairs[2 * i], text_trim(value), err) : -1;
 
 		free(value);
 		if (result)

@@ -18,8 +18,6 @@ int queue_config_init(struct queue_config *queue, const char *name, struct error
 		return fail(err, "the queue name %s", err->text);
 	snprintf(queue->name, sizeof(queue->name), "%s", name);
 	queue->law = law_find("auto");
-	if (!queue->law)
-		queue->law = law_find("pi2");
 	return 0;
 }
 

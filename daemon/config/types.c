@@ -223,10 +223,10 @@ int check_text(const char *text, size_t max_bytes, struct error *err)
 {
 	if (!text[0] || strlen(text) > max_bytes)
 		return fail(err, "\"%.128s\" must be 1 to %zu bytes long", text, max_bytes);
-	if (!text_is_printable(text))
+	if (!text_is_printable(text) || !text_is_plain(text))
 		return fail(
 			err,
-			"\"%.64s\" has a control character or is not UTF-8; type it again, and save as UTF-8",
+			"\"%.64s\" has a hidden or typographic character, or is not UTF-8; type it again, in UTF-8",
 			text);
 	return 0;
 }

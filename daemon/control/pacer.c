@@ -4,6 +4,7 @@
 #include <event2/event.h>
 #include <math.h>
 #include <stdlib.h>
+#include <time.h>
 
 #include "base/util.h"
 
@@ -29,10 +30,20 @@ static void schedule(struct pacer *pacer)
 		evtimer_add(pacer->timer, &wait);
 }
 
+/* On a busy machine the clock also counts time that other processes took from us. */
+static double cpu_time_ns(void)
+{
+	struct timespec used;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+	return (double)used.tv_sec * 1e9 + (double)used.tv_nsec;
+}
+
 static void run_slice(evutil_socket_t fd, short what, void *arg)
 {
 	struct pacer *pacer = arg;
 	uint64_t start_ns = monotonic_ns(), now_ns = start_ns;
+	double start_cpu_ns = cpu_time_ns();
 	struct job *job;
 
 	(void)fd, (void)what;
@@ -42,10 +53,8 @@ static void run_slice(evutil_socket_t fd, short what, void *arg)
 			job_wake(job);
 		now_ns = monotonic_ns();
 	}
-	pacer->credit_ns =
-		clamp(pacer->credit_ns + (double)(now_ns - pacer->credited_at_ns) * pacer->share,
-		      -BURST_NS, BURST_NS) -
-		(double)(now_ns - start_ns);
+	pacer->credit_ns += (double)(now_ns - pacer->credited_at_ns) * pacer->share;
+	pacer->credit_ns = fmin(pacer->credit_ns, BURST_NS) - (cpu_time_ns() - start_cpu_ns);
 	pacer->credited_at_ns = now_ns;
 	evtimer_del(pacer->timer);
 	schedule(pacer);

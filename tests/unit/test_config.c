@@ -54,7 +54,8 @@ TEST(defaults_follow_the_rate)
 
 	assert_true(queue->mode == MODE_ATTACH && !queue->fair && queue->ecn &&
 		    !queue->framing.set);
-	queue = set(&config, "rate", "5mbit");
+	assert_string_equal(queue->law->name, "auto");
+	queue = set(&config, "rate", " 5\u00a0Mbit/s");
 	assert_true(queue->mode == MODE_SHAPE && queue->fair && queue->rate_bps == 5e6);
 	assert_false(set(&config, "mode", "virtual")->fair);
 	assert_true(set(&config, "fair", "on")->fair);
@@ -218,6 +219,8 @@ TEST(any_name_survives_printing)
 		config_free(config);
 	}
 	assert_null(config_from_pairs("a\nb", (char *[]){ "interface", "a" }, 1, &err));
+	/* A file could not give this name back. */
+	assert_null(config_from_pairs("a\u00a0b", (char *[]){ "interface", "a" }, 1, &err));
 }
 
 /* `head`, then `format` for each number from 1 to count. */

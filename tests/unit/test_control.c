@@ -2,6 +2,7 @@
 /* The parts of the control socket that need no running daemon. */
 #include <event2/event.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/util.h"
@@ -110,6 +111,32 @@ TEST(endless_jobs_take_turns_and_yield_to_the_loop)
 	event_base_free(base);
 }
 
+static bool busy_step(void *arg)
+{
+	volatile int *count = arg;
+
+	for (int i = 0; i < 10000; i++)
+		++*count;
+	*count = 0;
+	return true;
+}
+
+TEST(an_endless_job_gets_only_its_share)
+{
+	struct event_base *base = event_base_new();
+	int count = 0;
+	struct job job = { .step = busy_step, .arg = &count, .pacer = pacer_new(base, 0.1) };
+	clock_t start = clock();
+
+	job_wake(&job);
+	event_base_loopexit(base, &(struct timeval){ .tv_sec = 1 });
+	event_base_dispatch(base);
+	/* The burst and the share come to 0.2 s. */
+	assert_true(clock() - start < 0.35 * CLOCKS_PER_SEC);
+	pacer_free(job.pacer);
+	event_base_free(base);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -117,6 +144,7 @@ int main(void)
 		cmocka_unit_test(refuses_a_request_in_words),
 		cmocka_unit_test(only_a_dead_socket_is_replaced),
 		cmocka_unit_test(endless_jobs_take_turns_and_yield_to_the_loop),
+		cmocka_unit_test(an_endless_job_gets_only_its_share),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
