@@ -1,19 +1,31 @@
-# The lab: its traffic tool, and the jobs that run in a QEMU guest. See docs/compare.md.
+# The lab: its traffic tools, and the jobs that run in a QEMU guest. See docs/compare.md.
+# ARGS goes to the job: `make compare ARGS='web --contender cake'`, or ARGS=--help.
 
-LAB = BUILD='$(BUILD)' PYTHONPATH=tools $(PYTHON)
+LAB = BUILD='$(BUILD)' PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON)
 
 $(BUILD)/aqm-traffic: $(call objects,$(wildcard tools/lab/traffic/*.c))
+$(BUILD)/aqm-frames: $(call objects,tools/lab/frames.c tools/lab/traffic/system.c)
+$(BUILD)/aqm-traffic $(BUILD)/aqm-frames:
 	$(call say,LINK)
 	$(Q)$(LINK) -o $@ $^ -ljansson -lm
 
-# `make compare ARGS='web --contender cake'`; ARGS=--help lists the rest.
-.PHONY: compare compare-docs lab-ready
+.PHONY: lab-ready compare compare-docs bench-guest test-vm test-lab
+lab-ready:
+	$(Q)$(INSTALL_PACKAGES) build lab
+	$(Q)$(MAKE) $(PARALLEL) all $(BUILD)/aqm-traffic $(BUILD)/aqm-frames
+
 compare: lab-ready
 	$(Q)$(LAB) -m lab.compare $(ARGS)
 
 compare-docs: lab-ready
 	$(Q)$(LAB) -m lab.compare --docs $(ARGS)
 
-lab-ready:
-	$(Q)$(INSTALL_PACKAGES) build lab
-	$(Q)$(MAKE) $(PARALLEL) all $(BUILD)/aqm-traffic
+bench-guest: lab-ready
+	$(Q)$(LAB) -m lab.bench $(ARGS)
+
+test-vm: lab-ready
+	$(Q)$(INSTALL_PACKAGES) vm
+	$(Q)$(LAB) -m pytest -p no:cacheprovider -v tests/vm $(PYTEST_FLAGS)
+
+test-lab: $(BUILD)/aqm-traffic
+	$(Q)$(LAB) -m pytest -p no:cacheprovider tests/lab $(PYTEST_FLAGS)

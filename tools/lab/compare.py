@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Callable, Sequence
@@ -56,8 +57,10 @@ def _matrix(scenarios: Sequence[Scenario], contenders: Sequence[Contender], runs
 
 def _execute(runs: list[Run], jobs: int, on_done: Callable[[Run], None] | None = None) -> None:
     missing = [run for run in runs if not run.done()]
+    print(f"{len(missing)} runs to do, {len(runs) - len(missing)} in the cache", file=sys.stderr)
     with ThreadPoolExecutor(jobs) as pool:
-        list(pool.map(lambda job: runner.execute(missing[job::jobs], on_done), range(jobs)))
+        shares = [missing[job::jobs] for job in range(min(jobs, len(missing)))]
+        list(pool.map(lambda share: runner.execute(share, on_done), shares))
 
 
 def _results(runs: Sequence[Run]) -> Results:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from . import BUILD, LabError
-from .network import IN_ROUTER
+from . import BUILD, LabError, daemon
 
 QDISC_MODULES = ("sch_pie", "sch_fq_pie", "sch_codel", "sch_fq_codel", "sch_cake")
 
@@ -21,7 +20,7 @@ class Peer:
         return self.qdisc
 
     @property
-    def programs(self) -> list[Path]:
+    def programs(self) -> list[str | Path]:
         return []
 
     def start(self, rate_bps: int) -> str:
@@ -59,36 +58,19 @@ class Aqmd:
         return " ".join([digest, *sorted(self.settings)] + ["trace"] * self.trace)
 
     @property
-    def programs(self) -> list[Path]:
-        design = self.binary.with_name("aqm-design")
-        return [self.binary, self.binary.with_name("aqmctl")] + [design] * design.exists()
+    def programs(self) -> list[str | Path]:
+        return daemon.programs(self.binary)
 
     def start(self, rate_bps: int) -> str:
-        settings = "\n".join(self.settings)
-        return f"""
-cat >aqmd.conf <<'END'
-[queue wan]
-interface = wan
-rate = {rate_bps / 1000:.3f}kbit
-{settings}
-END
-mkdir -p /run/aqmd
-{IN_ROUTER} aqmd -c aqmd.conf 2>aqmd.log &
-daemon=$!
-trap 'kill $daemon; wait; cat aqmd.log' EXIT
-for attempt in $(seq 100) never; do
-    sleep 0.1
-    aqmctl --json status 2>/dev/null | grep -q '"active"' && break
-    kill -0 $daemon
-    [ $attempt != never ]
-done
-""" + ("aqmctl trace wan >trace.csv 2>/dev/null &\n" if self.trace else "")
+        settings = ["interface = wan", f"rate = {rate_bps / 1000:.3f}kbit", *self.settings]
+        trace = "aqmctl trace wan >trace.csv 2>/dev/null &\n"
+        return daemon.start("\n".join(settings)) + trace * self.trace
 
     def set_rate(self, rate_bps: int) -> str:
         return f"aqmctl set wan rate {rate_bps / 1000:.3f}kbit >/dev/null\n"
 
     def stop(self) -> str:
-        return "aqmctl --json status >status.json\nkill $daemon\nwait $daemon\ntrap - EXIT\nwait\n"
+        return daemon.stop() + "wait\n"
 
 
 Contender = Peer | Aqmd

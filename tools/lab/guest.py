@@ -17,7 +17,7 @@ from . import LabError, initramfs
 from .kernel import fetch, find_program
 
 BASE_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay", "veth", "ifb", "sch_ingress",
-                "sch_htb", "sch_netem", "cls_bpf", "act_mirred")
+                "sch_htb", "sch_tbf", "sch_netem", "cls_bpf", "act_mirred")
 
 # Emulation is slow, so leave out the hardening, self-tests and probing that no result depends on.
 KERNEL_ARGUMENTS = (

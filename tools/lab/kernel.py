@@ -20,9 +20,11 @@ SEARCH_PATH = os.environ.get("PATH", "") + ":/usr/sbin:/sbin"
 
 
 def find_program(name: str | Path) -> Path:
-    found = shutil.which(name, path=SEARCH_PATH)
+    """A name is looked up on the PATH. A Path may be any file, such as a plugin."""
+    found = shutil.which(name, os.F_OK, SEARCH_PATH)
     if not found:
-        raise LabError(f"cannot find the program {name}: run `sudo tools/packages/install lab`")
+        remedy = "make lab-ready" if isinstance(name, Path) else "tools/packages/install lab"
+        raise LabError(f"cannot find {name}: run `{remedy}`")
     return Path(found).absolute()
 
 

@@ -4,15 +4,16 @@ The router receives on `lan` and sends on `wan`, where the queue under test goes
 is on the ACKs, in the receiver's namespace, so the router's is the only queue that data meets.
 """
 
+from pathlib import Path
 from typing import Sequence
+
+from .recording import Recording
 
 RECEIVER_ADDRESS = "10.0.2.2"
 FIRST_PORT = 5000
-IN_ROUTER = "nsenter -n/run/netns/router"
-TRAFFIC = f"aqm-traffic --from sender --to receiver --address {RECEIVER_ADDRESS}"
 
 
-def create(gso: bool = False, ecn: bool = False) -> str:
+def create(gso: bool = False, ecn: bool = False, transmit_queues: int = 1) -> str:
     # Neighbours are fixed and IPv6 is off, so that nothing but the traffic crosses the queue.
     return f"""
 echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
@@ -24,7 +25,7 @@ netns add router
 netns add receiver
 link add lan netns router address 02:00:00:00:01:01 type veth \
 peer eth0 netns sender address 02:00:00:00:01:02
-link add wan netns router address 02:00:00:00:02:01 type veth \
+link add wan netns router numtxqueues {transmit_queues} address 02:00:00:00:02:01 type veth \
 peer eth0 netns receiver address 02:00:00:00:02:02
 END
 ip -n router -batch - <<END
@@ -41,10 +42,6 @@ ip -n receiver -batch - <<END
 route add default via 10.0.2.1
 END
 """
-
-
-def destroy() -> str:
-    return "ip -all netns delete\n"
 
 
 def _address(device: str, subnet: int, host: int) -> str:
@@ -66,8 +63,13 @@ def delay(rtts_ms: Sequence[float]) -> str:
     return "tc -n receiver -batch - <<END\n" + "\n".join(lines) + "\nEND\n"
 
 
-def traffic(groups: Sequence[str], duration_s: float, seed: int = 1, into: str = ".") -> str:
-    """Run aqm-traffic, and save what a Recording loads in a directory."""
-    return (f"{TRAFFIC} --duration {duration_s} --seed {seed} --enter router:lan "
-            f"--leave receiver:eth0 --packets {into}/packets.bin {' '.join(groups)} "
-            f">{into}/flows.json\n")
+def traffic(groups: Sequence[str], duration_s: float, seed: int = 1,
+            address: str = RECEIVER_ADDRESS, device: str = "eth0") -> str:
+    """Run aqm-traffic to an address and device of the receiver, and save what `recording` loads."""
+    return (f"aqm-traffic --from sender --to receiver --address {address} --duration {duration_s} "
+            f"--seed {seed} --enter router:lan --leave receiver:{device} --packets packets.bin "
+            f"{' '.join(groups)} >flows.json\n")
+
+
+def recording(directory: Path) -> Recording:
+    return Recording.load(directory / "flows.json", directory / "packets.bin")

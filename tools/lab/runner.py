@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-import shutil
 import sys
 import tempfile
 import time
@@ -12,16 +11,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Callable, Sequence
 
-from . import BUILD, CACHE, LabError, network
+from . import BUILD, CACHE, batch, network
 from .contender import QDISC_MODULES, Contender
-from .guest import Guest
 from .kernel import fetch
 from .recording import Recording
 from .scenario import Flows, Scenario
 
 KERNEL = "6.12"
 RESULTS = CACHE / "runs"
-TIMEOUT_PER_RUN_S = 1800
 
 # Raise this when a change to the network or to aqm-traffic makes cached results stale.
 METHOD = 1
@@ -49,7 +46,7 @@ class Run:
         return self.directory.exists()
 
     def recording(self) -> Recording:
-        return Recording.load(self.directory / "flows.json", self.directory / "packets.bin")
+        return network.recording(self.directory)
 
     def script(self) -> str:
         scenario = self.scenario
@@ -75,55 +72,24 @@ def _group(flows: Flows, scenario: Scenario) -> str:
 
 
 def execute(runs: Sequence[Run], on_done: Callable[[Run], None] | None = None) -> None:
-    """Run those that the cache lacks. Each is kept as it ends, so an interrupted job resumes."""
-    missing = [run for run in runs if not run.done()]
-    if not missing:
-        return
-    programs = {program for run in missing for program in run.contender.programs}
-    guest = Guest(KERNEL, "minimal", virtual_time=True,
-                  modules=(*QDISC_MODULES, "sch_prio", "cls_u32", "tcp_bbr"),
-                  programs=("ip", "tc", BUILD / "aqm-traffic", *programs))
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    print(f"booting a guest for {len(missing)} runs", file=sys.stderr)
+    """Do these runs. Each is kept as it ends, so an interrupted job resumes."""
+    programs = {program for run in runs for program in run.contender.programs}
     started_s = time.monotonic()
 
-    with tempfile.TemporaryDirectory(dir=RESULTS, prefix=".share-") as scratch:
-        share = Path(scratch)
-
-        def collect(line: str) -> None:
-            if not line.startswith("finished "):
-                return
-            index = int(line.split()[1])
-            run = missing[index]
+    def keep(outcome: batch.Outcome) -> None:
+        run, count = runs[outcome.index], outcome.index + 1
+        outcome.check(str(run))
+        if not run.done():
             run.directory.parent.mkdir(exist_ok=True)
-            if not run.done():
-                shutil.move(share / str(index), run.directory)
-            if on_done:
-                on_done(run)
-            else:
-                left_s = (time.monotonic() - started_s) * (len(missing) / (index + 1) - 1)
-                print(f"[{index + 1}/{len(missing)}] {run}; about {left_s / 60:.0f} min left",
-                      file=sys.stderr)
+            outcome.directory.rename(run.directory)
+        if on_done:
+            on_done(run)
+        else:
+            left_s = (time.monotonic() - started_s) * (len(runs) / count - 1)
+            print(f"[{count}/{len(runs)}] {run}; about {left_s / 60:.0f} min left", file=sys.stderr)
 
-        for index, run in enumerate(missing):
-            (share / f"{index}.sh").write_text(run.script())
-        try:
-            guest.run(_batch(len(missing)), share, TIMEOUT_PER_RUN_S * len(missing), collect)
-        except LabError as error:
-            failed = next((run for run in missing if not run.done()), "after the last run")
-            raise LabError(f"{failed}: {error}") from None
-
-
-def _batch(count: int) -> str:
-    """Each run works in the guest's memory, since virtual time would race during a 9p request."""
-    return f"""
-for index in $(seq 0 {count - 1}); do
-    mkdir /tmp/$index
-    cp /share/$index.sh /tmp/$index/run.sh
-    (cd /tmp/$index && dash -e run.sh)
-    {network.destroy()}
-    cp -r /tmp/$index /share/
-    rm -r /tmp/$index
-    echo finished $index
-done
-"""
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=RESULTS, prefix=".share-") as share:
+        batch.run([run.script() for run in runs], Path(share), keep, kernel=KERNEL,
+                  modules=(*QDISC_MODULES, "sch_prio", "cls_u32", "tcp_bbr"),
+                  programs=(BUILD / "aqm-traffic", *programs))
