@@ -199,12 +199,14 @@ static void start(void *state, const void *gains, const struct law_link *link,
 		  const struct law_sample *sample, double p)
 {
 	struct state *s = state;
-	struct schedule now = schedule(gains, link, sample);
+	const struct gains *g = gains;
+	struct schedule now = schedule(g, link, sample);
 	struct integrator in = integrator_of(&now.k);
 	struct servo servo;
 	double prompt;
 
-	s->p0 = fmin(now.at.p0, 1);
+	/* A p of zero says nothing about the operating point, so the model's is let in. */
+	s->p0 = p > 0 || g->form == FORM_PRINTED ? fmin(now.at.p0, 1) : 0;
 	add_scaled(s->x, -now.input, in.settled);
 	prompt = prompt_part(&in, &now.k, s->x);
 	servo_start(&servo, SERVO_LAW(known, &prompt, link), 0, 0, p);
