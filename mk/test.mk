@@ -4,7 +4,7 @@
 INSTALL_PACKAGES = tools/packages/install
 # For a sub-make: a job a core, unless the caller chose a number.
 PARALLEL = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc)) --no-print-directory
-SUITES   = test-unit test-bpf test-system test-papers test-package
+SUITES   = test-unit test-bpf test-system test-lab test-papers test-package
 
 # The suites run one at a time, since some measure real traffic.
 .PHONY: test

@@ -14,11 +14,8 @@ FIRST_PORT = 5000
 
 
 def create(gso: bool = False, ecn: bool = False, transmit_queues: int = 1) -> str:
-    # Neighbours are fixed and IPv6 is off, so that nothing but the traffic crosses the queue.
+    # Neighbours are fixed and IPv6 has no address, so that nothing but the traffic crosses the queue.
     return f"""
-echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
-echo 1 >/proc/sys/net/core/devconf_inherit_init_net
-echo 1 >/proc/sys/net/ipv4/ip_forward
 ip -batch - <<END
 netns add sender
 netns add router
@@ -28,6 +25,7 @@ peer eth0 netns sender address 02:00:00:00:01:02
 link add wan netns router numtxqueues {transmit_queues} address 02:00:00:00:02:01 type veth \
 peer eth0 netns receiver address 02:00:00:00:02:02
 END
+nsenter -n/run/netns/router sh -c 'echo 1 >/proc/sys/net/ipv4/ip_forward'
 ip -n router -batch - <<END
 {_address("lan", 1, 1)}
 {_address("wan", 2, 1)}
@@ -45,7 +43,8 @@ END
 
 
 def _address(device: str, subnet: int, host: int) -> str:
-    return (f"address add 10.0.{subnet}.{host}/24 dev {device}\nlink set {device} up\n"
+    return (f"link set {device} addrgenmode none\nlink set {device} up\n"
+            f"address add 10.0.{subnet}.{host}/24 dev {device}\n"
             f"neighbour add 10.0.{subnet}.{3 - host} dev {device} "
             f"lladdr 02:00:00:00:0{subnet}:0{3 - host}")
 
