@@ -14,10 +14,12 @@
 #define FULL 0.85
 /* A mean delay of this many targets is no longer the law's ordinary swing. */
 #define FAR_ABOVE_TARGET 4
+#define HARMLESS_DELAY_MS 10
 
 struct observation {
 	int samples;
 	double delay_ms, departure_bps; /* sums */
+	bool signalled; /* the law dropped or marked */
 };
 
 static json_t *ask_status(void)
@@ -35,14 +37,17 @@ static void judge_traffic(struct check check, const json_t *queue, const struct 
 	       capacity_bps = number_of(queue, "capacity_bps");
 	/* An attached queue's capacity is only measured, so its traffic may seem to fill it. */
 	bool has_rate = number_of(queue, "rate_bps") > 0;
+	/* That law signals whether or not there is a queue. */
+	bool fixed = !strcmp(string_of(queue, "controller"), "fixed");
 	const char *name = string_of(queue, "name");
 
-	if (delay_ms > FAR_ABOVE_TARGET * target_ms)
+	if (delay_ms > fmax(FAR_ABOVE_TARGET * target_ms, HARMLESS_DELAY_MS))
 		find(check, LEVEL_WARNING,
 		     "if that lasts, remove gains set by hand, try controller auto, and look for a flood",
 		     "%s forms, but its delay of %s is far above the target of %s", name,
 		     label_ms(delay_ms).text, label_ms(target_ms).text);
-	else if (delay_ms > target_ms / 4 || (has_rate && bps > FULL * capacity_bps))
+	else if ((seen->signalled && !fixed) || delay_ms > target_ms / 4 ||
+		 (has_rate && bps > FULL * capacity_bps))
 		find(check, LEVEL_OK, NULL, "%s forms here: delay %s for a target of %s, at %s",
 		     name, label_ms(delay_ms).text, label_ms(target_ms).text, label_rate(bps).text);
 	else if (!(bps >= WATCH_IDLE_BPS))
@@ -89,6 +94,7 @@ void check_queues(json_t *report, const char *interface)
 			if (strcmp(string_of(now, "name"), string_of(queue, "name")) != 0)
 				continue;
 			seen[i].samples++;
+			seen[i].signalled |= signals_of(now) > signals_of(queue);
 			seen[i].delay_ms += fmax(number_of(now, "delay_ms"), 0);
 			seen[i].departure_bps += fmax(number_of(now, "departure_bps"), 0);
 		}

@@ -49,7 +49,7 @@ static struct track *find_track(const struct history *history, const char *queue
 static void record_queue(struct history *history, const json_t *queue)
 {
 	struct track *track = find_track(history, string_of(queue, "name"));
-	double signals = number_of(queue, "drops") + number_of(queue, "marks");
+	double signals = signals_of(queue);
 	long tick = history->tick;
 	float *sample;
 

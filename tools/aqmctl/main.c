@@ -66,7 +66,7 @@ static void print_help(void)
 
 static void print_command_help(const struct command *command)
 {
-	printf("Usage: aqmctl %s %s\n  %s\n", command->name, command->words, command->help);
+	printf("Usage: aqmctl %s %s\n%s\n", command->name, command->words, command->help);
 	if (command->more_help)
 		command->more_help();
 }

@@ -55,6 +55,11 @@ const char *string_of(const json_t *object, const char *key)
 	return value ? value : "";
 }
 
+double signals_of(const json_t *queue)
+{
+	return number_of(queue, "drops") + number_of(queue, "marks");
+}
+
 static struct label label(double value, int decimals, const char *unit)
 {
 	struct label result = { "-" };

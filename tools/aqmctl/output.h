@@ -14,6 +14,8 @@ void print_json(const json_t *value);
 /* A field of a reply. One that is null or absent gives NAN, or "". */
 double number_of(const json_t *object, const char *key);
 const char *string_of(const json_t *object, const char *key);
+/* A queue's drops and marks together. */
+double signals_of(const json_t *queue);
 
 /* Returned by value, so that several can be arguments of one printf. NAN gives "-". */
 struct label {
