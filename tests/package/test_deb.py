@@ -1,0 +1,79 @@
+"""The Debian package, built from a clone and unpacked, but never installed."""
+
+import json
+import shutil
+
+import pytest
+
+from rig import queue_section, wait_for
+from rig.paths import ROOT
+
+
+@pytest.fixture(scope="module")
+def deb(run, tmp_path_factory):
+    """From a fresh repository of the work tree, so that uncommitted changes are tested too."""
+    scratch = tmp_path_factory.mktemp("deb")
+    origin, clone = scratch / "origin.git", scratch / "clone"
+    git = ["git", f"--git-dir={origin}", f"--work-tree={ROOT}", "-c", "user.name=test",
+           "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
+    run("git", "init", "--bare", origin)
+    run(*git, "add", "--all", cwd=ROOT)
+    run(*git, "commit", "--no-verify", "--message=test", cwd=ROOT)
+    run("git", "clone", origin.as_uri(), clone)
+    run("make", "deb", cwd=clone)
+    assert run("git", "status", "--porcelain", cwd=clone) == ""
+    (package,) = clone.glob("build/aqmd_*.deb")
+    package = shutil.move(package, scratch)
+    shutil.rmtree(clone)
+    return package
+
+
+@pytest.fixture(scope="module")
+def unpacked(run, deb, tmp_path_factory):
+    tree = tmp_path_factory.mktemp("unpacked")
+    run("dpkg-deb", "--raw-extract", deb, tree)
+    return tree
+
+
+@pytest.fixture
+def packaged_aqmd(rig, unpacked, monkeypatch):
+    """As rig.aqmd, but from the package, and with nothing else on its PATH."""
+    monkeypatch.setattr("rig.daemon.built", lambda name: next(unpacked.glob(f"usr/*bin/{name}")))
+    wrapper = ["env", "--ignore-environment", "--chdir=/", f"PATH={unpacked}/usr/bin"]
+    return lambda config, **options: rig.aqmd(config, wrapper=wrapper, **options)
+
+
+def test_lintian_finds_no_error(run, deb):
+    run("lintian", "--fail-on", "error", deb)
+
+
+def test_it_keeps_its_config_and_needs_no_compiler(run, deb, unpacked):
+    assert (unpacked / "DEBIAN/conffiles").read_text() == "/etc/aqmd/aqmd.conf\n"
+    depends = [entry.split()[0] for entry in run("dpkg-deb", "--field", deb, "Depends").split(",")]
+    assert "libbpf1" in depends
+    assert [name for name in depends
+            if not name.startswith("lib") or name.endswith("-dev") or "llvm" in name] == []
+
+
+def test_as_shipped_it_changes_no_interface(rig, unpacked, packaged_aqmd):
+    def state():
+        return rig.router.links(), rig.router.run("tc qdisc show")
+
+    before = state()
+    aqmd = packaged_aqmd((unpacked / "etc/aqmd/aqmd.conf").read_text())
+    assert json.loads(aqmd.ctl("--json").stdout) == {"queues": []}
+    assert state() == before
+
+
+def test_it_controls_tcp_from_a_drop_in_and_designs_gains(rig, packaged_aqmd):
+    aqmd = packaged_aqmd("", start=False)
+    (aqmd.directory / "conf.d").mkdir()
+    (aqmd.directory / "conf.d/wan.conf").write_text(queue_section(rate="20mbit"))
+    aqmd.start()
+    load = rig.tcp(flows=8)
+    aqmd.wait_status(lambda status: status["drops"] > 20, 20)
+    # Without control, these flows fill the FIFO to over 400 ms.
+    wait_for(lambda: load.goodput_bps(1) > 10e6 and aqmd.status()["delay_ms"] < 50, 20,
+             "a full link with a short queue")
+    assert aqmd.ctl("set", "wan", "controller", "lpv").returncode == 0
+    aqmd.wait_status(lambda status: status["controller"] == "lpv", 30)
