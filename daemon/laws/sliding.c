@@ -11,8 +11,8 @@ void sliding_derive(struct sliding_gains *g, const struct model_point *point, do
 
 	law_default(&g->k, kelly.k);
 	law_default(&g->omega, kelly.omega);
-	/* With small windows TCP settles fast, and learning can be quicker. */
-	law_default(&g->ki, kp * fmax(1 / (LEARNING_RTTS * point->rtt_s), point->pole_rad_s));
+	/* Any slower than a PI, and what slow start added would keep the link idle for long. */
+	law_default(&g->ki, fmax(kp / (LEARNING_RTTS * point->rtt_s), model_pi(point).ki));
 	law_default(&g->filter_s, point->rtt_s / 4);
 }
 
