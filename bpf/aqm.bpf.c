@@ -7,6 +7,7 @@
 
 #include "classify.h"
 #include "ecn.h"
+#include "fair.h"
 #include "rtt.h"
 #include "verdict.h"
 
@@ -15,134 +16,136 @@
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
-/* Returns the segments that the packet will be on the wire, and adds their headers to *bytes. */
-static __always_inline __u32 count_segments(struct __sk_buff *skb, const struct packet *packet,
-					    __u32 *bytes)
+/* Returns the port, with the packet in hand set up for it. */
+static __always_inline const struct aqm_port *enter(struct __sk_buff *skb, struct work *work)
 {
-	const __u32 size = skb->gso_size;
-	__u32 header, segments;
+	const struct aqm_port *port;
 
-	if (likely(!size))
-		return 1;
-	header = header_bytes(skb, packet);
-	if (*bytes <= header)
-		return 1;
-	/* Packets from virtual machines come without a count. */
-	segments = skb->gso_segs ?: (*bytes - header + size - 1) / size;
-	*bytes += (segments - 1) * header;
-	return segments;
+	work->port_id = skb->tc_classid;
+	port = bpf_map_lookup_elem(&ports, &work->port_id);
+	if (port)
+		work->packet.l3 = port->link_header_bytes;
+	work->parsed = false;
+	return port;
 }
 
-static __always_inline void ring_doorbell(struct aqm_control *ctl, __u32 slot)
+static __always_inline void measure(struct __sk_buff *skb, struct work *work,
+				    struct aqm_control *ctl, struct aqm_rate *cpu)
 {
-	ctl->flags &= ~AQM_ASLEEP;
-	bpf_ringbuf_output(&doorbell, &slot, sizeof(slot), 0);
+	work->bytes = skb->len;
+	work->segments = 1;
+	if (unlikely(skb->gso_size))
+		count_segments(skb);
+	work->delay_ns = backlog_delay_ns(work, cpu);
+	work->cost_ns = link_time_ns(ctl, work);
+	cpu->packets++;
+	cpu->segments += work->segments;
+	cpu->bytes += work->bytes;
+	cpu->delay_sum_ns += work->delay_ns;
+	if (unlikely(ctl->flags & AQM_ASLEEP) && work->delay_ns >= ctl->wake_ns) {
+		ctl->flags &= ~AQM_ASLEEP;
+		bpf_ringbuf_output(&doorbell, &work->slot, sizeof(work->slot), 0);
+	}
+	work->dice = roll(cpu);
+	work->lane = false;
+	end_of_step();
+}
+
+static __always_inline void decide(struct __sk_buff *skb, struct work *work,
+				   const struct aqm_control *ctl, struct aqm_rate *cpu)
+{
+	work->verdict = PASS;
+	if (cpu->view_now_ns < ctl->expires_ns && !work->packet.link_control &&
+	    !(work->lane && ctl->flags & AQM_WEIGH))
+		work->verdict = judge(work, ctl);
+	end_of_step();
+	if (unlikely(work->verdict == MARK)) {
+		if (mark(skb, &work->packet))
+			cpu->marks += work->segments;
+		else
+			work->verdict = DROP;
+	}
+	end_of_step();
+}
+
+static __always_inline struct flow *find_flow(struct work *work, const struct aqm_control *ctl,
+					      struct aqm_rate *cpu)
+{
+	struct flow_set *set = flow_set(work, forward_hash(&work->packet, work->port_id));
+	struct flow *flow;
+
+	if (!set)
+		return NULL;
+	work->now_tick = to_ticks(cpu->view_now_ns);
+	flow = flow_claim(set, work->tag, work->now_tick);
+	if (unlikely(flow->epoch != ctl->epoch) && work->bytes >= COUNTED_PACKET_BYTES) {
+		flow->epoch = ctl->epoch;
+		cpu->flow_epochs++;
+	}
+	if (ctl->flags & AQM_FAIR)
+		weigh(work, ctl, cpu, flow);
+	flow->seen_tick = work->now_tick;
+	end_of_step();
+	return flow;
+}
+
+static __always_inline void inspect(struct __sk_buff *skb, struct work *work,
+				    const struct aqm_control *ctl, struct aqm_rate *cpu)
+{
+	struct flow *flow = NULL;
+
+	if (!work->parsed)
+		parse(skb, work);
+	work->weight = WEIGHT_ONE;
+	work->reacting = false;
+	if (ctl->flags & AQM_WATCH)
+		flow = find_flow(work, ctl, cpu);
+	decide(skb, work, ctl, cpu);
+	if (!flow)
+		return;
+	work->wait_ns = work->lane || ctl->flags & AQM_VIRTUAL ? 0 : work->delay_ns;
+	if (ctl->flags & AQM_FAIR)
+		charge(work, cpu, flow);
+	end_of_step();
+	probe_forward(skb, work, ctl, flow);
 }
 
 SEC("tc")
 int aqmd_enforce(struct __sk_buff *skb)
 {
-	const __u32 port_id = skb->tc_classid;
-	const struct aqm_port *port = bpf_map_lookup_elem(&ports, &port_id);
-	struct arrival arrival = { .weight = WEIGHT_ONE };
-	__u32 slot, index, flags, bytes, cost_ns, now_tick, wait_ns;
-	enum verdict verdict = PASS;
+	struct work *work = current_work();
+	const struct aqm_port *port = work ? enter(skb, work) : NULL;
 	struct aqm_control *ctl;
-	struct flow_set *set;
-	struct packet packet;
 	struct aqm_rate *cpu;
-	struct aqm_queue *q;
-	struct flow *flow;
-	__u64 hash;
-	bool lane;
 
 	if (!port)
 		return TC_ACT_UNSPEC;
-	parse(skb, port, &packet);
-	slot = classify(skb, &packet, port, port_id);
-	index = slot * constants.cpus + bpf_get_smp_processor_id();
-	hash = forward_hash(&packet, port_id);
-	set = flow_set(hash);
-	ctl = bpf_map_lookup_elem(&control, &slot);
-	q = bpf_map_lookup_elem(&queue, &slot);
-	cpu = bpf_map_lookup_elem(&rate, &index);
-	if (!set || !ctl || !q || !cpu)
+	work->slot = port->default_slot;
+	if (port->shape_count)
+		classify(skb, port->shape_count);
+	work->rate_index = bpf_get_smp_processor_id();
+	work->rate_index += work->slot * constants.cpus;
+	ctl = bpf_map_lookup_elem(&control, &work->slot);
+	if (!ctl)
+		return TC_ACT_UNSPEC;
+	cpu = bpf_map_lookup_elem(&rate, &work->rate_index);
+	if (!cpu)
 		return TC_ACT_UNSPEC;
 
-	bytes = skb->len;
-	arrival.segments = count_segments(skb, &packet, &bytes);
-	arrival.delay_ns = backlog_delay_ns(ctl, q, cpu);
-	cost_ns = link_time_ns(ctl, bytes, arrival.segments);
-	now_tick = to_ticks(cpu->view_now_ns);
-	flags = ctl->flags;
-	cpu->packets++;
-	cpu->segments += arrival.segments;
-	cpu->bytes += bytes;
-	cpu->delay_sum_ns += arrival.delay_ns;
-	if (unlikely(flags & AQM_ASLEEP) && arrival.delay_ns >= ctl->wake_ns)
-		ring_doorbell(ctl, slot);
-
-	flow = flow_claim(set, flow_tag(hash), now_tick);
-	if (unlikely(flow->epoch != ctl->epoch) && bytes >= COUNTED_PACKET_BYTES) {
-		flow->epoch = ctl->epoch;
-		cpu->flow_epochs++;
-	}
-	if (flags & (AQM_WEIGH | AQM_LANE))
-		decay_load(ctl, flow, now_tick);
-	flow->seen_tick = now_tick;
-	lane = flags & AQM_LANE && take_lane(ctl, q, flow, cpu->view_now_ns, bytes, cost_ns);
-	if (flags & AQM_WEIGH) {
-		arrival.weight = flow_weight(ctl, flow);
-		arrival.reacting = now_tick - flow->signalled_tick < ctl->react_ticks;
-	}
-
-	arrival.ecn = flags & AQM_ECN && packet.tos & ECN_MASK;
-	if (cpu->view_now_ns < ctl->expires_ns && !packet.link_control &&
-	    !(lane && flags & AQM_WEIGH))
-		verdict = judge(ctl, cpu, &arrival);
-	if (verdict == MARK && !mark(skb, &packet))
-		verdict = DROP;
-	if (verdict != PASS && !arrival.reacting)
-		flow->signalled_tick = now_tick;
-	wait_ns = lane || flags & AQM_VIRTUAL ? 0 : arrival.delay_ns;
-
-	if (packet.protocol == IPPROTO_TCP && flow->tag == flow_tag(hash)) {
-		const bool new_data = after(packet.seq, flow->highest_seq);
-
-		if (new_data)
-			flow->highest_seq = packet.seq;
-		if (unlikely(!after(flow->probe_due_tick, now_tick))) {
-			const struct probe_facts facts = { .l4 = packet.l4,
-							   .wait_ticks = to_ticks(wait_ns),
-							   .gap_ticks = ctl->probe_gap_ticks,
-							   .may_start =
-								   new_data && verdict != DROP };
-
-			probe_forward(skb, flow, cpu, &facts);
+	measure(skb, work, ctl, cpu);
+	if (ctl->flags & AQM_WATCH || !surely_passes(work, ctl)) {
+		inspect(skb, work, ctl, cpu);
+		end_of_step();
+		if (work->verdict == DROP) {
+			cpu->drops += work->segments;
+			cpu->dropped_bytes += work->bytes;
+			backlog_add(work, ctl, cpu, false);
+			return TC_ACT_SHOT;
 		}
 	}
-
-	if (verdict == DROP) {
-		cpu->drops += arrival.segments;
-		cpu->dropped_bytes += bytes;
-		/* A part counts against the flow, so that flooding harder earns less. */
-		if (flags & AQM_WEIGH)
-			flow->load_ns = saturate((__u64)flow->load_ns + cost_ns / 16);
-		backlog_add(ctl, q, cpu, cost_ns, 0);
-		return TC_ACT_SHOT;
-	}
-	if (verdict == MARK)
-		cpu->marks += arrival.segments;
-	if (flags & (AQM_WEIGH | AQM_LANE)) {
-		flow->load_ns = saturate((__u64)flow->load_ns + cost_ns);
-		cpu->weight_sum += arrival.weight;
-		cpu->weighed++;
-		note_bulk(flow, cpu->view_now_ns, wait_ns);
-	}
-	/* What passes after the expiry is no debt of a virtual queue. */
-	backlog_add(ctl, q, cpu, cost_ns, cpu->view_now_ns < ctl->expires_ns ? cost_ns : 0);
+	backlog_add(work, ctl, cpu, true);
 	if (ctl->bulk_class)
-		skb->priority = lane ? ctl->sparse_class : ctl->bulk_class;
+		skb->priority = work->lane ? READ_ONCE(ctl->sparse_class) : ctl->bulk_class;
 	return TC_ACT_UNSPEC;
 }
 
@@ -150,21 +153,17 @@ int aqmd_enforce(struct __sk_buff *skb)
 SEC("tc")
 int aqmd_rtt(struct __sk_buff *skb)
 {
-	const __u32 port_id = skb->tc_classid;
-	const struct aqm_port *port = bpf_map_lookup_elem(&ports, &port_id);
+	struct work *work = current_work();
 	struct flow_set *set;
-	struct packet packet;
-	__u64 hash;
 
-	if (!port)
+	if (!work || !enter(skb, work))
 		return TC_ACT_UNSPEC;
-	parse(skb, port, &packet);
-	if (packet.protocol != IPPROTO_TCP)
+	parse(skb, work);
+	if (work->packet.protocol != IPPROTO_TCP)
 		return TC_ACT_UNSPEC;
-	hash = reverse_hash(&packet, port_id);
-	set = flow_set(hash);
+	set = flow_set(work, reverse_hash(&work->packet, work->port_id));
 	if (set)
-		probe_reverse(skb, &packet, set, flow_tag(hash));
+		probe_reverse(skb, &work->packet, set, work->tag);
 	return TC_ACT_UNSPEC;
 }
 

@@ -5,12 +5,12 @@
  * packet is judged by the delay that it will meet.
  *
  * On a fast link a CPU reads the clock and the shared time once per batch_ns of link time, or per
- * timer tick, and not for each packet.
+ * two timer ticks, and not for each packet.
  */
 #ifndef AQMD_BPF_BACKLOG_H
 #define AQMD_BPF_BACKLOG_H
 
-#include "tables.h"
+#include "work.h"
 
 #define MAX_TIME_NS 0x7fffffffU
 
@@ -19,50 +19,57 @@ static __always_inline __u32 saturate(__u64 ns)
 	return ns > MAX_TIME_NS ? MAX_TIME_NS : ns;
 }
 
-static __always_inline __u32 link_time_ns(const struct aqm_control *ctl, __u32 bytes,
-					  __u32 segments)
+static __always_inline __u32 link_time_ns(const struct aqm_control *ctl, const struct work *work)
 {
-	__u32 wire = bytes + segments * ctl->overhead_bytes;
+	__u32 wire = work->bytes + work->segments * ctl->overhead_bytes;
 
-	if (wire < ctl->mpu_bytes)
+	if (unlikely(wire < ctl->mpu_bytes))
 		wire = ctl->mpu_bytes;
 	if (unlikely(ctl->flags & AQM_ATM))
-		wire = (wire / segments + ATM_PAYLOAD_BYTES - 1) / ATM_PAYLOAD_BYTES *
-		       ATM_CELL_BYTES * segments;
+		wire = (wire / work->segments + ATM_PAYLOAD_BYTES - 1) / ATM_PAYLOAD_BYTES *
+		       ATM_CELL_BYTES * work->segments;
 	return saturate(wire * ctl->byte_time >> AQM_BYTE_TIME_SHIFT);
 }
 
 /* Brings view_now_ns up to date, and returns the delay that a packet would meet. */
-static __always_inline __u32 backlog_delay_ns(const struct aqm_control *ctl,
-					      const struct aqm_queue *q, struct aqm_rate *cpu)
+static __always_inline __u32 backlog_delay_ns(const struct work *work, struct aqm_rate *cpu)
 {
-	const __u32 stamp = ctl->batch_ns ? (__u32)bpf_jiffies64() | 1U << 31 : 1;
+	const __u32 stamp = (__u32)bpf_jiffies64() | 1;
 	__s64 delay;
 
 	if (cpu->view_stamp != stamp) {
+		const struct aqm_queue *q;
+
 		cpu->view_stamp = stamp;
 		cpu->view_now_ns = bpf_ktime_get_ns();
-		cpu->view_empty_at_ns = q->empty_at_ns;
+		q = bpf_map_lookup_elem(&queue, &work->slot);
+		if (q)
+			cpu->view_empty_at_ns = q->empty_at_ns;
 	}
 	delay = (__s64)(cpu->view_empty_at_ns + cpu->view_admitted_ns - cpu->view_now_ns);
 	return delay > 0 ? saturate(delay) : 0;
 }
 
-/* Every packet that backlog_delay_ns() was asked about ends here; a dropped one admits 0. */
-static __always_inline void backlog_add(const struct aqm_control *ctl, struct aqm_queue *q,
-					struct aqm_rate *cpu, __u32 offered_ns, __u32 admitted_ns)
+/* Every packet ends here. What passes after the expiry is no debt of a virtual queue. */
+static __always_inline void backlog_add(const struct work *work, const struct aqm_control *ctl,
+					struct aqm_rate *cpu, bool admitted)
 {
 	__u64 earliest, empty_at;
+	struct aqm_queue *q;
 
-	cpu->view_admitted_ns += admitted_ns;
-	cpu->view_offered_ns += offered_ns;
+	if (admitted)
+		cpu->view_admitted_ns += work->cost_ns;
+	cpu->view_offered_ns += work->cost_ns;
 	if (cpu->view_offered_ns < ctl->batch_ns)
 		return;
-	earliest = cpu->view_now_ns - ctl->burst_ns;
-	empty_at = q->empty_at_ns;
-	if (empty_at < earliest)
-		__sync_val_compare_and_swap(&q->empty_at_ns, empty_at, earliest);
-	__sync_fetch_and_add(&q->empty_at_ns, cpu->view_admitted_ns);
+	q = bpf_map_lookup_elem(&queue, &work->slot);
+	if (q && cpu->view_now_ns < ctl->expires_ns) {
+		earliest = cpu->view_now_ns - ctl->burst_ns;
+		empty_at = q->empty_at_ns;
+		if (empty_at < earliest)
+			__sync_val_compare_and_swap(&q->empty_at_ns, empty_at, earliest);
+		__sync_fetch_and_add(&q->empty_at_ns, cpu->view_admitted_ns);
+	}
 	cpu->view_admitted_ns = 0;
 	cpu->view_offered_ns = 0;
 	cpu->view_stamp = 0;

@@ -51,16 +51,19 @@ static __always_inline bool read_vlan(struct __sk_buff *skb, __u32 *id)
 	return true;
 }
 
-/* The slot that the packet selects by the port's nth shape. Global, so that it is verified once. */
-__noinline __u32 select_slot(struct __sk_buff *skb, const struct packet *packet, __u32 port_id,
-			     __u32 nth)
+/* The slot that the packet selects by the port's nth shape. */
+__noinline __u32 select_slot(struct __sk_buff *skb, __u32 nth)
 {
-	const struct aqm_port *port = bpf_map_lookup_elem(&ports, &port_id);
-	struct aqm_selector key = { .port = port_id };
+	const struct work *work = current_work();
+	const struct aqm_port *port = work ? bpf_map_lookup_elem(&ports, &work->port_id) : NULL;
+	const struct packet *packet;
+	struct aqm_selector key = {};
 	const __u32 *slot;
 
-	if (!packet || !port || nth >= AQM_MAX_SHAPES)
+	if (!port || nth >= AQM_MAX_SHAPES)
 		return AQM_NO_SLOT;
+	packet = &work->packet;
+	key.port = work->port_id;
 	key.shape = port->shapes[nth];
 	if (key.shape.field == AQM_FIELD_MARK) {
 		key.value[0] = skb->mark;
@@ -78,28 +81,27 @@ __noinline __u32 select_slot(struct __sk_buff *skb, const struct packet *packet,
 	return slot ? *slot : AQM_NO_SLOT;
 }
 
-__noinline __u32 search_shapes(struct __sk_buff *skb, const struct packet *packet, __u32 port_id,
-			       __u32 shape_count)
+/* Changes work->slot if one of the port's selectors fits. */
+__noinline int classify(struct __sk_buff *skb, __u32 shape_count)
 {
+	struct work *work = current_work();
+
+	if (!work)
+		return 0;
+	parse(skb, work);
 	/* Without CAP_PERFMON the verifier follows mispredicted branches, and no loop would end. */
 #pragma unroll
 	for (__u32 nth = 0; nth < AQM_MAX_SHAPES; nth++) {
-		const __u32 slot = select_slot(skb, packet, port_id, nth);
+		const __u32 slot = select_slot(skb, nth);
 
-		if (slot != AQM_NO_SLOT || nth + 1 == shape_count)
-			return slot;
+		if (slot != AQM_NO_SLOT) {
+			work->slot = slot;
+			break;
+		}
+		if (nth + 1 == shape_count)
+			break;
 	}
-	return AQM_NO_SLOT;
-}
-
-static __always_inline __u32 classify(struct __sk_buff *skb, const struct packet *packet,
-				      const struct aqm_port *port, __u32 port_id)
-{
-	__u32 slot = AQM_NO_SLOT;
-
-	if (port->shape_count)
-		slot = search_shapes(skb, packet, port_id, port->shape_count);
-	return slot == AQM_NO_SLOT ? port->default_slot : slot;
+	return 0;
 }
 
 #endif

@@ -6,16 +6,16 @@
 #include "packet.h"
 
 /* bpf_skb_store_bytes() copies a shared header first, and goes wherever we found the IP header. */
-static __always_inline bool mark_by_hand(struct __sk_buff *skb, const struct packet *packet)
+__noinline int mark_by_hand(struct __sk_buff *skb, __u32 l3, __u32 version)
 {
 	__be16 words[6] = {}; /* IPv4's header up to its checksum */
 	__u32 sum;
 
-	if (bpf_skb_load_bytes(skb, packet->l3, words, sizeof(words)))
+	if (bpf_skb_load_bytes(skb, l3, words, sizeof(words)))
 		return false;
-	if (packet->version == 6) {
+	if (version == 6) {
 		words[0] |= bpf_htons(ECN_MASK << 4);
-		return !bpf_skb_store_bytes(skb, packet->l3, words, 2, BPF_F_RECOMPUTE_CSUM);
+		return !bpf_skb_store_bytes(skb, l3, words, 2, BPF_F_RECOMPUTE_CSUM);
 	}
 	/* RFC 1624. The two changes cancel, so a checksum of the whole frame stays right. */
 	sum = (__u16)~words[5] + (__u16)~words[0];
@@ -23,7 +23,7 @@ static __always_inline bool mark_by_hand(struct __sk_buff *skb, const struct pac
 	sum += words[0];
 	sum = (sum & 0xffff) + (sum >> 16);
 	words[5] = ~(sum + (sum >> 16));
-	return !bpf_skb_store_bytes(skb, packet->l3, words, sizeof(words), 0);
+	return !bpf_skb_store_bytes(skb, l3, words, sizeof(words), 0);
 }
 
 static __always_inline bool mark(struct __sk_buff *skb, const struct packet *packet)
@@ -35,7 +35,7 @@ static __always_inline bool mark(struct __sk_buff *skb, const struct packet *pac
 
 	if ((packet->tos & ECN_MASK) == ECN_MASK)
 		return true;
-	return (plain && bpf_skb_ecn_set_ce(skb)) || mark_by_hand(skb, packet);
+	return (plain && bpf_skb_ecn_set_ce(skb)) || mark_by_hand(skb, packet->l3, packet->version);
 }
 
 #endif

@@ -36,34 +36,69 @@ static __always_inline __u32 flow_weight(const struct aqm_control *ctl, const st
 	return weight;
 }
 
+static __always_inline bool is_small(const struct work *work)
+{
+	return work->bytes <= SMALL_PACKET_BYTES;
+}
+
 /*
  * The lane is served first, so a flow may leave it at any time, but may enter only when none of its
  * packets is still in the bulk queue. Its budget keeps it from starving that queue, and half of its
  * burst is kept for small packets.
  */
-static __always_inline bool take_lane(const struct aqm_control *ctl, struct aqm_queue *q,
-				      const struct flow *flow, __u64 now_ns, __u32 bytes,
-				      __u32 cost_ns)
+static __always_inline bool take_lane(const struct work *work, const struct aqm_control *ctl,
+				      const struct aqm_rate *cpu, const struct flow *flow)
 {
-	const bool small = bytes <= SMALL_PACKET_BYTES;
-	__u64 free_at;
+	__u64 now_ns, free_at;
+	struct aqm_queue *q;
 
-	if (likely(flow->load_ns > (small ? READ_ONCE(ctl->small_load_ns) : ctl->sparse_load_ns)) ||
-	    after(flow->bulk_until_tick, to_ticks(now_ns)))
+	if (likely(flow->load_ns >
+		   (is_small(work) ? READ_ONCE(ctl->small_load_ns) : ctl->sparse_load_ns)) ||
+	    after(flow->bulk_until_tick, work->now_tick))
 		return false;
+	q = bpf_map_lookup_elem(&queue, &work->slot);
+	if (!q)
+		return false;
+	now_ns = cpu->view_now_ns;
 	free_at = (q->lane_free_at_ns > now_ns ? q->lane_free_at_ns : now_ns) +
-		  (__u64)cost_ns * AQM_LANE_PARTS;
-	if (free_at - now_ns > (small ? ctl->lane_ns : ctl->lane_ns / 2))
+		  (__u64)work->cost_ns * AQM_LANE_PARTS;
+	if (free_at - now_ns > (is_small(work) ? ctl->lane_ns : ctl->lane_ns / 2))
 		return false;
 	q->lane_free_at_ns = free_at;
 	return true;
 }
 
-/* The lane can stretch the wait by a third. */
-static __always_inline void note_bulk(struct flow *flow, __u64 now_ns, __u64 wait_ns)
+/* Before the verdict. */
+static __always_inline void weigh(struct work *work, const struct aqm_control *ctl,
+				  const struct aqm_rate *cpu, struct flow *flow)
 {
-	if (wait_ns)
-		flow->bulk_until_tick = to_ticks(now_ns + wait_ns + wait_ns / 2 + ORDER_MARGIN_NS);
+	decay_load(ctl, flow, work->now_tick);
+	if (ctl->flags & AQM_LANE)
+		work->lane = take_lane(work, ctl, cpu, flow);
+	if (ctl->flags & AQM_WEIGH) {
+		work->weight = flow_weight(ctl, flow);
+		work->reacting = work->now_tick - flow->signalled_tick < ctl->react_ticks;
+	}
+}
+
+/* After it. */
+static __always_inline void charge(const struct work *work, struct aqm_rate *cpu, struct flow *flow)
+{
+	if (work->verdict != PASS && !work->reacting)
+		flow->signalled_tick = work->now_tick;
+	if (work->verdict == DROP) {
+		/* A part counts against the flow, so that flooding harder earns less. */
+		flow->load_ns = saturate((__u64)flow->load_ns + work->cost_ns / 16);
+		return;
+	}
+	flow->load_ns = saturate((__u64)flow->load_ns + work->cost_ns);
+	cpu->weight_sum += work->weight;
+	cpu->weighed++;
+	/* The lane can stretch the wait by a third. */
+	if (work->wait_ns)
+		flow->bulk_until_tick =
+			work->now_tick +
+			to_ticks(work->wait_ns + work->wait_ns / 2 + ORDER_MARGIN_NS);
 }
 
 #endif

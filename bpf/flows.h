@@ -31,7 +31,7 @@ struct flow {
 	__u32 probe_stage;
 	__u32 probes;
 	struct recent_min down_ticks, up_ticks;
-};
+} __attribute__((aligned(8)));
 
 struct flow_set {
 	struct flow way[2];
@@ -67,22 +67,36 @@ static __always_inline __u64 reverse_hash(const struct packet *packet, __u32 por
 			 port_id << 8 | packet->protocol);
 }
 
-static __always_inline struct flow_set *flow_set(__u64 hash)
+/* Also sets work->tag. */
+static __always_inline struct flow_set *flow_set(struct work *work, __u64 hash)
 {
-	const __u32 index = (hash >> 40) & constants.flow_mask;
-
-	return bpf_map_lookup_elem(&flows, &index);
+	work->set_index = (hash >> 40) & constants.flow_mask;
+	work->tag = hash >> 8;
+	return bpf_map_lookup_elem(&flows, &work->set_index);
 }
 
-static __always_inline __u32 flow_tag(__u64 hash)
+static __always_inline struct flow *flow_with_tag(struct flow_set *set, __u32 tag)
 {
-	return hash >> 8;
+	if (set->way[0].tag == tag)
+		return &set->way[0];
+	return set->way[1].tag == tag ? &set->way[1] : NULL;
 }
 
 /* CPUs' clocks differ by up to a batch, so a flow may have been seen in the near future. */
 static __always_inline bool flow_idle(const struct flow *flow, __u32 now_tick)
 {
 	return now_tick - flow->seen_tick + FLOW_IDLE_TICKS > 2 * FLOW_IDLE_TICKS;
+}
+
+static __always_inline void flow_reset(struct flow *flow, __u32 tag, __u32 now_tick)
+{
+	const __u32 epoch = flow->tag == tag ? flow->epoch : 0;
+
+	__builtin_memset(flow, 0, sizeof(*flow));
+	flow->tag = tag;
+	flow->epoch = epoch;
+	flow->seen_tick = flow->probe_due_tick = now_tick;
+	flow->bulk_until_tick = flow->signalled_tick = now_tick - FLOW_IDLE_TICKS;
 }
 
 /* The flow's own entry, a fresh one, or another's to share; the tag tells which. */
@@ -93,12 +107,7 @@ static __always_inline struct flow *flow_claim(struct flow_set *set, __u32 tag, 
 	if (unlikely(flow->tag != tag) && (set->way[1].tag == tag || !flow_idle(flow, now_tick)))
 		flow = &set->way[1];
 	if (unlikely(flow_idle(flow, now_tick)))
-		*flow = (struct flow){ .tag = tag,
-				       .seen_tick = now_tick,
-				       .epoch = flow->tag == tag ? flow->epoch : 0,
-				       .bulk_until_tick = now_tick - 1,
-				       .signalled_tick = now_tick - FLOW_IDLE_TICKS,
-				       .probe_due_tick = now_tick };
+		flow_reset(flow, tag, now_tick);
 	return flow;
 }
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Reads a packet's headers. Whatever is missing or cut short stays zero. */
+/* Reads a packet's headers. */
 #ifndef AQMD_BPF_PACKET_H
 #define AQMD_BPF_PACKET_H
 
@@ -8,7 +8,7 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 
-#include "tables.h"
+#include "work.h"
 
 #define ECN_MASK 3
 #define FRAGMENT_MASK 0x3fff
@@ -26,17 +26,6 @@ struct transport {
 	__u8 words; /* in the high four bits */
 	__u8 flags;
 	__be16 window;
-};
-
-struct packet {
-	__u32 src, dst; /* IPv6 addresses are folded */
-	__u32 ports;
-	__u32 seq;
-	__u16 l3, l4; /* offsets */
-	__u8 version; /* 4, 6, or 0 if not IP */
-	__u8 protocol;
-	__u8 tos;
-	bool link_control;
 };
 
 static __always_inline __u32 fold_address(const __u32 *word)
@@ -135,14 +124,18 @@ static __always_inline void parse_ipv6(struct __sk_buff *skb, struct packet *pac
 		packet->link_control = (next[0] >= 130 && next[0] <= 137) || next[0] == 143;
 }
 
-/* Any framing, and headers anywhere in the buffer. Global, so that it is verified only once. */
-__noinline int parse_slowly(struct __sk_buff *skb, struct packet *packet)
+/* Any framing, and headers anywhere in the buffer. */
+__noinline int parse_slowly(struct __sk_buff *skb)
 {
+	struct work *work = current_work();
+	struct packet *packet;
 	__u32 head[2] = {};
 	__u16 type;
 
-	if (!packet)
+	if (!work)
 		return 0;
+	packet = &work->packet;
+	*packet = (struct packet){ .l3 = packet->l3 };
 	type = packet->l3 ? parse_link(skb, packet) : bpf_ntohs(skb->protocol);
 	if (type == ETH_P_IP)
 		parse_ipv4(skb, packet);
@@ -193,26 +186,41 @@ static __always_inline bool parse_quickly(struct __sk_buff *skb, struct packet *
 	return packet->protocol == IPPROTO_TCP || packet->protocol == IPPROTO_UDP;
 }
 
-static __always_inline void parse(struct __sk_buff *skb, const struct aqm_port *port,
-				  struct packet *packet)
+/* packet.l3 must hold the length of the link's header. */
+static __always_inline void parse(struct __sk_buff *skb, struct work *work)
 {
-	*packet = (struct packet){ .l3 = port->link_header_bytes };
-	if (likely(packet->l3 && parse_quickly(skb, packet)))
-		return;
-	*packet = (struct packet){ .l3 = port->link_header_bytes };
-	parse_slowly(skb, packet);
+	work->packet.link_control = false;
+	if (unlikely(!work->packet.l3 || !parse_quickly(skb, &work->packet)))
+		parse_slowly(skb);
+	work->parsed = true;
+	end_of_step();
 }
 
-/* The length of the headers that each segment of a super-packet repeats. */
-static __always_inline __u32 header_bytes(struct __sk_buff *skb, const struct packet *packet)
+/* Counts a super-packet's segments, and the headers that they will repeat. */
+__noinline int count_segments(struct __sk_buff *skb)
 {
+	struct work *work = current_work();
+	const __u32 size = skb->gso_size;
+	__u32 header_bytes;
 	__u8 words = 0;
 
-	if (packet->protocol != IPPROTO_TCP)
-		return packet->l4 + UDP_BYTES;
-	bpf_skb_load_bytes(skb, packet->l4 + __builtin_offsetof(struct transport, words), &words,
-			   1);
-	return packet->l4 + (words >> 4) * 4;
+	if (!work || !size)
+		return 0;
+	if (!work->parsed)
+		parse(skb, work);
+	header_bytes = work->packet.l4 + UDP_BYTES;
+	if (work->packet.protocol == IPPROTO_TCP) {
+		bpf_skb_load_bytes(skb,
+				   work->packet.l4 + __builtin_offsetof(struct transport, words),
+				   &words, 1);
+		header_bytes = work->packet.l4 + (words >> 4) * 4;
+	}
+	if (work->bytes <= header_bytes)
+		return 0;
+	/* Packets from virtual machines come without a count. */
+	work->segments = skb->gso_segs ?: (work->bytes - header_bytes + size - 1) / size;
+	work->bytes += (work->segments - 1) * header_bytes;
+	return 0;
 }
 
 #endif

@@ -12,6 +12,7 @@
 
 #define PROBE_TIMEOUT_TICKS (1500000000ULL >> AQM_TICK_SHIFT)
 #define PROBES_PER_BLOCK 4
+#define MAX_WINDOW_BYTES (1U << 30) /* further back is another connection */
 #define TCP_SYN 0x02
 #define TCP_ACK 0x10
 #define TCP_BYTES 20
@@ -119,51 +120,73 @@ static __always_inline bool probe_socket(struct __sk_buff *skb, struct flow *flo
 	return true;
 }
 
-struct probe_facts {
-	__u32 l4;
-	__u32 wait_ticks; /* that this packet will spend in our queue */
-	__u32 gap_ticks;
-	__u32 may_start; /* admitted, and no retransmission; a bool would leave padding unset */
-};
-
-/* For a packet in the queue's direction, once probe_due_tick has come. */
-__noinline int probe_forward(struct __sk_buff *skb, struct flow *flow, struct aqm_rate *counts,
-			     const struct probe_facts *facts)
+static __always_inline void probe_advance(struct __sk_buff *skb, const struct work *work,
+					  struct flow *flow, struct aqm_rate *counts,
+					  __u32 gap_ticks)
 {
 	const __u32 now_tick = to_ticks(bpf_ktime_get_ns());
 	struct tcp_view tcp = {};
 
-	if (!flow || !counts || !facts || !read_tcp(skb, facts->l4, &tcp))
-		return 0;
+	if (!read_tcp(skb, work->packet.l4, &tcp))
+		return;
 	if (flow->probe_stage == PROBE_IDLE) {
-		if (!(tcp.head.flags & TCP_SYN) && skb->len <= facts->l4 + tcp.bytes) {
-			flow->probe_due_tick = now_tick + facts->gap_ticks;
-			return 0;
+		if (!(tcp.head.flags & TCP_SYN) && skb->len <= work->packet.l4 + tcp.bytes) {
+			flow->probe_due_tick = now_tick + gap_ticks;
+			return;
 		}
-		if (!flow->highest_seq ||
-		    after(flow->highest_seq, bpf_ntohl(tcp.head.seq) + (1U << 30)))
-			flow->highest_seq = bpf_ntohl(tcp.head.seq); /* a new connection */
-		else if (!facts->may_start)
-			return 0;
-		if (!probe_socket(skb, flow, facts->wait_ticks)) {
+		/* A retransmission's ACK may be for the original. */
+		if (!flow->highest_seq || flow->highest_seq - work->packet.seq > MAX_WINDOW_BYTES)
+			flow->highest_seq = work->packet.seq;
+		else if (!work->new_data || work->verdict == DROP)
+			return;
+		if (!probe_socket(skb, flow, to_ticks(work->wait_ns))) {
 			flow->probe_stage = PROBE_AWAIT_ACK;
-			flow->probe_value = bpf_ntohl(tcp.head.seq);
-			flow->probe_tick = now_tick + facts->wait_ticks;
+			flow->probe_value = work->packet.seq;
+			flow->probe_tick = now_tick + to_ticks(work->wait_ns);
 			flow->probe_due_tick = flow->probe_tick + PROBE_TIMEOUT_TICKS;
-			return 0;
+			return;
 		}
 	} else if (flow->probe_stage == PROBE_AWAIT_ECHO && tcp.stamped &&
 		   now_tick - flow->probe_tick < PROBE_TIMEOUT_TICKS) {
 		if (after(flow->probe_value, tcp.tsecr))
-			return 0;
+			return;
 		min_add(&flow->up_ticks, (__s32)(now_tick - flow->probe_tick));
 	} else if (flow->probe_stage == PROBE_AWAIT_REPLY) {
 		min_add(&flow->up_ticks, (__s32)(now_tick - flow->probe_tick));
 	}
 	probe_report(flow, counts);
 	flow->probe_stage = PROBE_IDLE;
-	flow->probe_due_tick = now_tick + facts->gap_ticks;
+	flow->probe_due_tick = now_tick + gap_ticks;
+}
+
+__noinline int probe_when_due(struct __sk_buff *skb, __u32 gap_ticks)
+{
+	const struct work *work = current_work();
+	struct aqm_rate *counts;
+	struct flow_set *set;
+	struct flow *flow;
+
+	if (!work)
+		return 0;
+	counts = bpf_map_lookup_elem(&rate, &work->rate_index);
+	set = bpf_map_lookup_elem(&flows, &work->set_index);
+	flow = set ? flow_with_tag(set, work->tag) : NULL;
+	if (counts && flow)
+		probe_advance(skb, work, flow, counts, gap_ticks);
 	return 0;
+}
+
+/* For a packet in the queue's direction. */
+static __always_inline void probe_forward(struct __sk_buff *skb, struct work *work,
+					  const struct aqm_control *ctl, struct flow *flow)
+{
+	if (work->packet.protocol != IPPROTO_TCP || flow->tag != work->tag)
+		return;
+	work->new_data = after(work->packet.seq, flow->highest_seq);
+	if (work->new_data)
+		flow->highest_seq = work->packet.seq;
+	if (unlikely(!after(flow->probe_due_tick, work->now_tick)))
+		probe_when_due(skb, ctl->probe_gap_ticks);
 }
 
 static __always_inline bool acknowledges(const struct tcp_view *tcp, __u32 seq)
@@ -185,23 +208,23 @@ static __always_inline void probe_hand_over(struct flow *flow, enum probe_stage 
 static __always_inline void probe_reverse(struct __sk_buff *skb, const struct packet *packet,
 					  struct flow_set *set, __u32 tag)
 {
-	struct flow *flow = set->way[0].tag == tag ? &set->way[0] : &set->way[1];
-	struct tcp_view tcp = {};
+	struct flow *flow = flow_with_tag(set, tag);
+	struct tcp_view tcp;
 	__u32 now_tick;
 
-	if (flow->tag == tag && flow->probe_stage != PROBE_AWAIT_ACK &&
-	    flow->probe_stage != PROBE_AWAIT_FRESH)
+	if (flow && flow->probe_stage != PROBE_AWAIT_ACK && flow->probe_stage != PROBE_AWAIT_FRESH)
 		return;
+	tcp = (struct tcp_view){};
 	if (!read_tcp(skb, packet->l4, &tcp))
 		return;
-	if (flow->tag == tag && flow->probe_stage == PROBE_AWAIT_FRESH) {
+	if (flow && flow->probe_stage == PROBE_AWAIT_FRESH) {
 		if (tcp.stamped && tcp.tsval != flow->probe_value) {
 			flow->probe_value = tcp.tsval;
 			probe_hand_over(flow, PROBE_AWAIT_ECHO, to_ticks(bpf_ktime_get_ns()));
 		}
 		return;
 	}
-	if (flow->tag == tag && acknowledges(&tcp, flow->probe_value)) {
+	if (flow && acknowledges(&tcp, flow->probe_value)) {
 		now_tick = to_ticks(bpf_ktime_get_ns());
 		min_add(&flow->down_ticks, (__s32)(now_tick - flow->probe_tick));
 		flow->probe_value = tcp.tsval;

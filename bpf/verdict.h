@@ -3,23 +3,9 @@
 #ifndef AQMD_BPF_VERDICT_H
 #define AQMD_BPF_VERDICT_H
 
-#include "fair.h"
+#include "packet.h"
 
 #define CERTAIN (1ULL << 32)
-
-enum verdict {
-	PASS,
-	MARK,
-	DROP,
-};
-
-struct arrival {
-	__u32 delay_ns; /* that it meets */
-	__u32 segments;
-	__u32 weight;
-	bool reacting; /* its flow had a signal less than a round trip ago */
-	bool ecn;
-};
 
 /* Marsaglia's xorshift: a few instructions, where the kernel's generator is a call. */
 static __always_inline __u32 roll(struct aqm_rate *cpu)
@@ -35,33 +21,40 @@ static __always_inline __u32 roll(struct aqm_rate *cpu)
 	return dice - 1;
 }
 
-static __always_inline enum verdict judge(const struct aqm_control *ctl, struct aqm_rate *cpu,
-					  const struct arrival *arrival)
+/* True for most packets that have no weight, and known without a look at their headers. */
+static __always_inline bool surely_passes(const struct work *work, const struct aqm_control *ctl)
 {
-	const __u32 weight = arrival->reacting ? arrival->weight / 16 : arrival->weight;
-	__u64 chance = ctl->probability;
+	return work->dice >= ctl->probability && work->delay_ns <= ctl->ceiling_ns &&
+	       work->delay_ns <= ctl->limit_ns && work->segments == 1;
+}
+
+static __always_inline enum verdict judge(const struct work *work, const struct aqm_control *ctl)
+{
+	const __u32 weight = work->reacting ? work->weight / 16 : work->weight;
+	const __u32 delay_ns = work->delay_ns;
+	__u64 chance;
 	bool overload;
 
-	if (ctl->flags & AQM_VIRTUAL && arrival->delay_ns > ctl->limit_ns)
+	if (delay_ns > ctl->limit_ns)
 		return DROP;
-	if (arrival->delay_ns < ctl->floor_ns)
+	if (delay_ns < ctl->floor_ns)
 		return PASS;
-	chance = chance * weight >> AQM_WEIGHT_SHIFT;
-	overload = arrival->delay_ns > ctl->target_ns &&
+	chance = (__u64)ctl->probability * weight >> AQM_WEIGHT_SHIFT;
+	overload = delay_ns > ctl->target_ns &&
 		   (ctl->probability > CERTAIN / 4 || chance > CERTAIN / 2);
-	if (ctl->ceiling_ns && arrival->delay_ns > ctl->ceiling_ns) {
+	if (delay_ns > ctl->ceiling_ns) {
 		chance += (__u64)weight << (34 - AQM_WEIGHT_SHIFT);
-		if (arrival->delay_ns / 2 > ctl->ceiling_ns)
+		if (delay_ns / 2 > ctl->ceiling_ns)
 			chance = CERTAIN;
-		overload |= arrival->delay_ns / 4 > ctl->ceiling_ns;
+		overload |= delay_ns / 4 > ctl->ceiling_ns;
 	}
 	/*
 	 * One verdict covers a super-packet. Dropping it at p loses the right fraction of segments;
 	 * a mark costs nothing, so it comes as often as it would for the segments one by one.
 	 */
-	if (arrival->ecn && !overload)
-		return roll(cpu) < chance * arrival->segments ? MARK : PASS;
-	return roll(cpu) < chance ? DROP : PASS;
+	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK && !overload)
+		return work->dice < chance * work->segments ? MARK : PASS;
+	return work->dice < chance ? DROP : PASS;
 }
 
 #endif

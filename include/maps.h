@@ -13,14 +13,18 @@ enum aqm_flag {
 	AQM_ECN = 1 << 0, /* mark where the packet allows */
 	AQM_WEIGH = 1 << 1, /* weigh the probability by the flow's share */
 	AQM_LANE = 1 << 2, /* sparse flows go to sparse_class */
-	AQM_VIRTUAL = 1 << 3, /* nothing waits; drop at limit_ns */
+	AQM_VIRTUAL = 1 << 3, /* nothing waits */
 	AQM_ATM = 1 << 4,
 	AQM_ASLEEP = 1 << 5, /* the daemon wants the doorbell rung at wake_ns */
+	AQM_WATCH = 1 << 6, /* keep the flow table, which weights and the lane need too */
+	AQM_FAIR = AQM_WEIGH | AQM_LANE,
 };
 
 #define ATM_PAYLOAD_BYTES 48
 #define ATM_CELL_BYTES 53
 
+/* A ceiling or limit that no delay reaches. */
+#define AQM_NEVER_NS 0xffffffffU
 #define AQM_BYTE_TIME_SHIFT 20
 /* Flow state keeps time in 32-bit ticks of 1024 ns. */
 #define AQM_TICK_SHIFT 10
@@ -37,9 +41,9 @@ struct aqm_control {
 	__u32 flags;
 	__u64 byte_time; /* nanoseconds that a byte takes on the link, in fixed point */
 	__u32 floor_ns; /* no signal below this delay */
-	__u32 ceiling_ns; /* a sure signal above it; 0 for none */
+	__u32 ceiling_ns; /* a sure signal above it */
 	__u32 target_ns; /* marks may give way to drops above it */
-	__u32 limit_ns;
+	__u32 limit_ns; /* a sure drop above it */
 	__u32 burst_ns; /* credit that an idle link gathers */
 	__u32 batch_ns; /* link time that a CPU may account before it tells the others */
 	__u32 bulk_class; /* for skb->priority; 0 leaves that alone */

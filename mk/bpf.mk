@@ -6,14 +6,16 @@ BPF_CFLAGS = -target bpf -mcpu=v3 -O2 -g -std=gnu17 -Wall -Wextra $(if $(WERROR)
 # Without CAP_PERFMON the verifier refuses a narrow store to a stack slot that once held a pointer.
 BPF_STACK = -mllvm -no-stack-slot-sharing -mllvm -no-stack-coloring
 
-$(BUILD)/bpf/aqm.bpf.o: bpf/aqm.bpf.c mk/bpf.mk
+vpath %.bpf.c bpf tools/bench
+
+$(BUILD)/bpf/%.bpf.o: %.bpf.c mk/bpf.mk
 	$(call say,BPF)
-	$(Q)mkdir -p $(@D) && $(CLANG) $(BPF_CFLAGS) $(BPF_STACK) -MMD -MP -MT $@ -MF $(@D)/aqm.d -c -o $@.full $<
+	$(Q)mkdir -p $(@D) && $(CLANG) $(BPF_CFLAGS) $(BPF_STACK) -MMD -MP -MT $@ -MF $(@D)/$*.d -c -o $@.full $<
 	$(Q)$(BPFTOOL) gen object $@ $@.full
 
-$(BUILD)/bpf/aqm.skel.h: $(BUILD)/bpf/aqm.bpf.o
+$(BUILD)/bpf/%.skel.h: $(BUILD)/bpf/%.bpf.o
 	$(call say,SKEL)
-	$(Q)$(BPFTOOL) gen skeleton $< name aqm_bpf > $@
+	$(Q)$(BPFTOOL) gen skeleton $< name $*_bpf > $@
 
 $(call objects,daemon/kernel/datapath.c) $(call checked,daemon/kernel/datapath.c): $(BUILD)/bpf/aqm.skel.h
 

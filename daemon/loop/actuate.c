@@ -56,7 +56,8 @@ static uint32_t flags_of(const struct actuation *actuation)
 	return (config->ecn ? AQM_ECN : 0) | (weigh ? AQM_WEIGH : 0) |
 	       (actuation->shape->lane ? AQM_LANE : 0) |
 	       (config->mode == MODE_VIRTUAL ? AQM_VIRTUAL : 0) |
-	       (actuation->shape->wire.atm ? AQM_ATM : 0) | (actuation->asleep ? AQM_ASLEEP : 0);
+	       (actuation->shape->wire.atm ? AQM_ATM : 0) | (actuation->asleep ? AQM_ASLEEP : 0) |
+	       (actuation->estimate->watching || config->fair ? AQM_WATCH : 0);
 }
 
 struct aqm_control actuate(const struct actuation *actuation)
@@ -70,8 +71,10 @@ struct aqm_control actuate(const struct actuation *actuation)
 		.probability = (uint32_t)fmin(actuation->probability * 0x1p32, UINT32_MAX),
 		.flags = flags_of(actuation),
 		.byte_time = (uint64_t)(8e9 / actuation->wire_bps * (1 << AQM_BYTE_TIME_SHIFT)),
+		.floor_ns = to_ns(band.floor_pkts * packet_s),
 		.target_ns = to_ns(link->target_pkts * packet_s),
-		.limit_ns = to_ns(link->limit_pkts * packet_s),
+		.ceiling_ns = AQM_NEVER_NS,
+		.limit_ns = AQM_NEVER_NS,
 		.burst_ns = to_ns(shaper_burst_s(actuation->wire_bps)),
 		.batch_ns = actuation->wire_bps >= BATCH_FROM_BPS ? BATCH_NS : 0,
 		.overhead_bytes = actuation->shape->wire.overhead_bytes,
@@ -82,10 +85,10 @@ struct aqm_control actuate(const struct actuation *actuation)
 		.wake_ns = config->mode == MODE_ATTACH ? 0 : 1,
 	};
 
-	if (!controller_law(actuation->controller)->unguarded) {
-		control.floor_ns = to_ns(band.floor_pkts * packet_s);
+	if (band.ceiling_pkts > 0)
 		control.ceiling_ns = to_ns(band.ceiling_pkts * packet_s);
-	}
+	if (config->mode == MODE_VIRTUAL)
+		control.limit_ns = to_ns(link->limit_pkts * packet_s);
 	if (config->mode == MODE_SHAPE) {
 		control.bulk_class = shaper_class(actuation->shape->index, SHAPER_BULK);
 		control.sparse_class = shaper_class(actuation->shape->index, SHAPER_SPARSE);

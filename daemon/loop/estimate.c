@@ -13,7 +13,9 @@
 
 void estimate_init(struct estimate *estimate)
 {
-	*estimate = (struct estimate){ .packet_bytes = ETH_FRAME_LEN, .fair_share = 1, .epoch = 1 };
+	*estimate = (struct estimate){
+		.packet_bytes = ETH_FRAME_LEN, .fair_share = 1, .epoch = 1, .watching = true
+	};
 }
 
 static void update_rates(struct estimate *estimate, const struct estimate_input *input)
@@ -47,9 +49,12 @@ static void update_flows(struct estimate *estimate, const struct estimate_input 
 	estimate->flows = fmax(estimate->epoch_flows, estimate->last_epoch_flows);
 	if (estimate->epoch_s < clamp(fmax(3 * input->round_trip_s, 24 * turn_s), 0.25, 4))
 		return;
-	estimate->flows = estimate->last_epoch_flows = estimate->epoch_flows;
+	if (estimate->watching)
+		estimate->flows = estimate->last_epoch_flows = estimate->epoch_flows;
 	estimate->epoch_flows = estimate->epoch_s = 0;
 	estimate->epoch++;
+	estimate->watching = input->fair || estimate->epoch % GLIMPSE_EPOCHS == 0 ||
+			     estimate->arrival_bps < GLIMPSE_FROM_PPS * 8 * estimate->packet_bytes;
 }
 
 static void update_rtt(struct estimate *estimate, const struct estimate_input *input)

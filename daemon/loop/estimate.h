@@ -3,9 +3,14 @@
 #ifndef AQMD_LOOP_ESTIMATE_H
 #define AQMD_LOOP_ESTIMATE_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "maps.h"
+
+/* At this packet rate, and with fair = off, flows are watched in one epoch out of so many. */
+#define GLIMPSE_FROM_PPS 80e3
+#define GLIMPSE_EPOCHS 8
 
 /* Stands in for the path's RTT until one is measured. */
 #define FALLBACK_RTT_S 0.05
@@ -18,6 +23,7 @@ struct estimate {
 	double rtt_s; /* the harmonic mean over the flows; 0 until measured */
 	double fair_share; /* of the link: a flow with this much has a weight of one */
 	uint32_t epoch;
+	bool watching; /* whether the program should keep the flow table in this epoch */
 
 	double signals, arrivals;
 	double epoch_s, epoch_flows, last_epoch_flows;
@@ -29,6 +35,7 @@ struct estimate_input {
 	double dt_s;
 	struct aqm_rate counts; /* of this period */
 	double overflows;
+	bool fair; /* which keeps the flow table anyway */
 	double capacity_bps;
 	double round_trip_s; /* with our queue */
 };

@@ -99,6 +99,7 @@ static struct controller_input sample(struct queue *queue, uint64_t now_ns)
 	struct estimate_input period = {
 		.dt_s = fmax((double)(now_ns - queue->stepped_ns) * 1e-9, 1e-6),
 		.counts = counts_since(&counts, &queue->counts),
+		.fair = queue->config->fair,
 	};
 	const struct aqm_rate *fresh = &period.counts;
 	struct controller_input input = { .virtual_queue = queue->config->mode == MODE_VIRTUAL };

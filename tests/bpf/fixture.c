@@ -2,11 +2,10 @@
 #include "fixture.h"
 
 #include <bpf/bpf.h>
-#include <linux/capability.h>
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+
+#include "privileges.h"
 
 #define SLOTS 8
 
@@ -15,19 +14,10 @@ struct aqm_control *control;
 
 int fixture_load(void **state)
 {
-	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
-	struct __user_cap_data_struct held[2], least[2];
 	struct error err;
 
 	(void)state;
-	assert_int_equal(syscall(SYS_capget, &header, held), 0);
-	least[0] = held[0];
-	least[1] = held[1];
-	least[0].effective &= 1U << CAP_NET_ADMIN;
-	least[1].effective &= 1U << (CAP_BPF - 32);
-	assert_int_equal(syscall(SYS_capset, &header, least), 0);
-	datapath = datapath_load(SLOTS, &err);
-	assert_int_equal(syscall(SYS_capset, &header, held), 0);
+	datapath = load_with_least_privilege(SLOTS, &err);
 	if (!datapath)
 		print_error("%s\n", err.text);
 	return !datapath;
@@ -49,7 +39,9 @@ int fixture_reset(void **state)
 	control = &datapath->control[0];
 	*control = (struct aqm_control){ .expires_ns = UINT64_MAX,
 					 .byte_time = 1000ULL << AQM_BYTE_TIME_SHIFT,
-					 .target_ns = UINT32_MAX,
+					 .target_ns = AQM_NEVER_NS,
+					 .ceiling_ns = AQM_NEVER_NS,
+					 .limit_ns = AQM_NEVER_NS,
 					 .flags = AQM_ECN };
 	return 0;
 }

@@ -93,6 +93,7 @@ static void passes_rubbish_unchanged(void **state)
 	unsigned int seed = 1;
 
 	(void)state;
+	control->flags |= AQM_WATCH | AQM_FAIR;
 	for (int round = 0; round < 5000; round++) {
 		struct frame frame = frame_make(nth_framing(round % FRAMINGS)), before;
 
@@ -110,6 +111,7 @@ static void finds_the_same_flow_in_every_framing(void **state)
 {
 	(void)state;
 	control->epoch = 12345;
+	control->flags |= AQM_WATCH;
 	for (uint16_t port = 1; port <= 5; port++) {
 		for (unsigned int n = 0; n < FRAMINGS; n++) {
 			struct frame_spec spec = nth_framing(n);

@@ -33,7 +33,7 @@ static void passes_everything_once_expired(void **state)
 
 	(void)state;
 	control->probability = CERTAIN;
-	control->flags |= AQM_VIRTUAL;
+	control->limit_ns = 100 * NS_PER_MS;
 	assert_false(keeps(frame));
 	assert_int_equal(run_program(FILTER_DIVERT, &frame, NULL), -1);
 	control->expires_ns = monotonic_ns() - 20 * NS_PER_MS;

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What is known of the packet in hand. It lives in a per-CPU map and not on the stack, because the
+ * verifier tracks every stack value along every path, and for a loader without CAP_PERFMON puts a
+ * speculation barrier after each store there. Rare steps are global functions, which are verified
+ * once, and which find it with current_work().
+ */
+#ifndef AQMD_BPF_WORK_H
+#define AQMD_BPF_WORK_H
+
+#include "tables.h"
+
+/* Whatever is missing or cut short is zero. */
+struct packet {
+	__u32 src, dst; /* IPv6 addresses are folded */
+	__u32 ports;
+	__u32 seq;
+	__u16 l3, l4; /* offsets */
+	__u8 version; /* 4, 6, or 0 if not IP */
+	__u8 protocol;
+	__u8 tos;
+	bool link_control;
+};
+
+enum verdict {
+	PASS,
+	MARK,
+	DROP,
+};
+
+struct work {
+	struct packet packet;
+	__u32 port_id, slot, rate_index, set_index; /* map keys */
+	__u32 tag;
+	__u32 bytes, segments;
+	__u32 cost_ns; /* on the link */
+	__u32 delay_ns; /* that the queue holds */
+	__u32 wait_ns; /* that this packet will spend in it */
+	__u32 now_tick;
+	__u32 dice;
+	__u32 weight;
+	__u8 verdict;
+	bool parsed;
+	bool lane;
+	bool reacting; /* its flow had a signal a moment ago */
+	bool new_data;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct work);
+} scratch SEC(".maps");
+
+static const __u32 only_key;
+
+static __always_inline struct work *current_work(void)
+{
+	return bpf_map_lookup_elem(&scratch, &only_key);
+}
+
+/* Between steps: values are read back from the map, and so take no registers or stack meanwhile. */
+#define end_of_step() asm volatile("" ::: "memory")
+
+#endif
