@@ -169,16 +169,17 @@ static int put_fifo(const struct build *build, uint32_t parent, uint32_t handle,
 
 /* TBF segments a super-packet that exceeds its burst, which HTB never does. */
 static int put_splitter(const struct build *build, uint32_t parent, uint32_t handle,
-			unsigned int mtu)
+			const struct shaper_queue *queue)
 {
 	struct nlmsghdr *request = qdisc_request(build, parent, handle, "tbf");
 	struct nlattr *options = mnl_attr_nest_start(request, TCA_OPTIONS);
-	/* A limit of 0 leaves the inner qdisc as it is. */
+	/* TBF hands its limit to the FIFO inside, so any other value would drop packets. */
 	const struct tc_tbf_qopt tbf = { .rate = put_rate(request, TCA_TBF_RATE64, SPLITTER_BPS,
-							  (struct wire_format){ 0 }) };
+							  (struct wire_format){ 0 }),
+					 .limit = queue->limit.value };
 
 	mnl_attr_put(request, TCA_TBF_PARMS, sizeof(tbf), &tbf);
-	mnl_attr_put_u32(request, TCA_TBF_BURST, mtu + ETH_HLEN + TAGS_AND_MORE_BYTES);
+	mnl_attr_put_u32(request, TCA_TBF_BURST, queue->mtu + ETH_HLEN + TAGS_AND_MORE_BYTES);
 	mnl_attr_nest_end(request, options);
 	return netlink_send(build->nl, NULL, NULL);
 }
@@ -199,7 +200,7 @@ static int put_bulk_qdiscs(const struct build *build, const struct shaper_queue 
 	/* Changing the leaf would lose its packets, so a change of rate does not. */
 	if (leaf == leaf_handle(id) || (leaf != splitter && queue->rate_bps >= SPLIT_BELOW_BPS))
 		return put_fifo(build, id, leaf_handle(id), queue->limit);
-	status = put_splitter(build, id, splitter, queue->mtu);
+	status = put_splitter(build, id, splitter, queue);
 	return status ?: put_fifo(build, splitter | 1, leaf_handle(id), queue->limit);
 }
 
