@@ -1,0 +1,47 @@
+"""A link that slows tenfold, stalls or idles, and comes back. `make accept` idles for a minute."""
+
+import time
+
+from probes import MBIT, shape_with_tbf
+from rig import measure, queue_section, wait_for
+
+
+def await_control(rig, load, rate_bps, timeout_s):
+    def in_control():
+        result = measure(rig, load, 1)
+        print(result)
+        return result.goodput_bps > 0.8 * rate_bps and result.median_ms < 40
+
+    wait_for(in_control, timeout_s, f"a short queue on a full link of {rate_bps:g} bit/s")
+
+
+def test_control_follows_a_link_that_changes_under_it(rig):
+    """In attach mode, so that aqmd is told of nothing. The FIFO alone would hold 0.3 to 3 s."""
+    shape_with_tbf(rig, "40mbit")
+    aqmd = rig.aqmd(queue_section())
+    load = rig.tcp(8)
+    await_control(rig, load, 40 * MBIT, 6)
+
+    shape_with_tbf(rig, "4mbit", "change")
+    await_control(rig, load, 4 * MBIT, 8)
+    aqmd.wait_status(lambda status: 3 * MBIT < status["capacity_bps"] < 5 * MBIT)
+    shape_with_tbf(rig, "40mbit", "change")
+    await_control(rig, load, 40 * MBIT, 8)
+
+    shape_with_tbf(rig, "1kbit", "change")
+    time.sleep(1.5)
+    assert 0 <= aqmd.status()["probability"] <= 1
+    shape_with_tbf(rig, "40mbit", "change")
+    await_control(rig, load, 40 * MBIT, 8)
+
+
+def test_the_first_burst_after_idleness_is_controlled(rig):
+    aqmd = rig.aqmd(queue_section(rate="20mbit"))
+    with rig.tcp(8):
+        time.sleep(1)
+    aqmd.wait_status(lambda status: status["idle"] and status["probability"] == 0, 10)
+    time.sleep(1.5)
+    result = measure(rig, rig.tcp(8), 2)
+    assert result.goodput_bps > 0.7 * 20 * MBIT
+    assert result.median_ms < 40
+    assert aqmd.status()["overflows"] == 0

@@ -1,0 +1,89 @@
+"""Sharing a device with other users of tc."""
+
+import ctypes
+import os
+import socket
+import struct
+
+import pytest
+
+from probes import MBIT, active, blocked, blocking, fixed, footprint, our_filters, passes, warns
+
+BPF_PROG_TYPE_SCHED_CLS = 3
+BPF_TCX_EGRESS = 47
+TCX_PASS = 0
+
+
+def add_counting_filter(router, preference):
+    """Mirrors every UDP packet to a dead end, which counts it, and lets the chain go on."""
+    router.ip("link add mirror up type ifb")
+    router.attempt("tc qdisc add dev wan clsact")
+    router.tc(f"filter add dev wan egress {preference} protocol ip u32 "
+              "match ip protocol 17 0xff action mirred egress mirror dev mirror continue")
+
+
+def counted(router):
+    [packets] = [action["stats"]["packets"] for entry in router.filters("wan", "egress")
+                 for action in entry["options"].get("actions", [])]
+    return packets
+
+
+@pytest.mark.parametrize("preference", ["", "pref 1", "pref 65000"])
+@pytest.mark.parametrize("added", ["before", "after"])
+def test_a_foreign_filter_sees_what_we_keep_and_survives_us(rig, added, preference):
+    if added == "before":
+        add_counting_filter(rig.router, preference)
+    aqmd = rig.aqmd(fixed(0.3, rate="50mbit", fair="off"))
+    if added == "after":
+        add_counting_filter(rig.router, preference)
+    load = rig.udp(MBIT, packet_bytes=100, seconds=0.2)
+    load.wait()
+    assert 0 < load.received < load.sent
+    seen = counted(rig.router)
+    assert seen in (load.received, load.sent)
+    assert aqmd.stop() == 0
+    assert not our_filters(rig.router)
+    assert counted(rig.router) == seen
+
+
+@pytest.mark.parametrize("direction", ["egress", "ingress"])
+def test_an_ingress_qdisc_in_clsacts_place_is_explained_and_left_alone(rig, direction):
+    rig.router.tc("qdisc add dev wan ingress")
+    before = footprint(rig.router)
+    aqmd = rig.aqmd(blocking(direction=direction))
+    status = aqmd.status()
+    assert status["state"] == "error"
+    assert warns(status, "ingress", "clsact")
+    assert footprint(rig.router) == before
+    assert passes(rig)
+
+    rig.router.tc("qdisc delete dev wan ingress")
+    aqmd.wait_status(active)
+    assert blocked(rig)
+
+
+def attach_tcx_program(host, device):
+    """`return TCX_PASS`, which ends the chain before any legacy filter. Returns the link's fd."""
+    libbpf = ctypes.CDLL("libbpf.so.1")
+    code = struct.pack("BBhi", 0xb7, 0, 0, TCX_PASS) + struct.pack("BBhi", 0x95, 0, 0, 0)
+    program = libbpf.bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, b"pass_all", b"MIT", code,
+                                   ctypes.c_size_t(2), None)
+    assert program >= 0
+    with host.entered():
+        link = libbpf.bpf_link_create(program, socket.if_nametoindex(device), BPF_TCX_EGRESS, None)
+    os.close(program)
+    assert link >= 0
+    return link
+
+
+@pytest.mark.skipif([int(part) for part in os.uname().release.split(".")[:2]] < [6, 6],
+                    reason="tcx came with Linux 6.6")
+def test_a_tcx_program_that_hides_all_traffic_is_explained(rig):
+    aqmd = rig.aqmd(fixed(0, rate="10mbit"))
+    rig.udp(2 * MBIT)
+    link = attach_tcx_program(rig.router, "wan")
+    try:
+        aqmd.wait_status(lambda status: warns(status, "tcx"), 6)
+    finally:
+        os.close(link)
+    aqmd.wait_status(lambda status: not status["warnings"], 6)
