@@ -43,6 +43,13 @@ static void note_busy_window(struct capacity *capacity, double bps)
 	capacity->measured_bps = sum_bps - most_bps - least_bps;
 }
 
+static void raise_to(struct capacity *capacity, double bps)
+{
+	for (int i = 0; i < CAPACITY_WINDOWS; i++)
+		capacity->busy_bps[i] = bps;
+	capacity->measured_bps = bps;
+}
+
 void capacity_update(struct capacity *capacity, double dt_s, double departed_bytes, bool busy)
 {
 	const double any_bps = window_add(&capacity->any, dt_s, departed_bytes);
@@ -57,13 +64,16 @@ void capacity_update(struct capacity *capacity, double dt_s, double departed_byt
 		capacity->slack_s += dt_s;
 		capacity->busy = (struct drain_window){ 0 };
 	}
-	if (capacity->measured_bps > 0 && any_bps * SHORTFALL > capacity->measured_bps) {
-		for (int i = 0; i < CAPACITY_WINDOWS; i++)
-			capacity->busy_bps[i] = any_bps;
-		capacity->measured_bps = any_bps;
-	}
+	if (capacity->measured_bps > 0 && any_bps * SHORTFALL > capacity->measured_bps)
+		raise_to(capacity, any_bps);
 	if (capacity->shaped_bps > 0 && capacity->slack_s > FORGET_S)
 		*capacity = (struct capacity){ .shaped_bps = capacity->shaped_bps };
+}
+
+void capacity_outrun(struct capacity *capacity, double dt_s, double ahead_s)
+{
+	if (capacity->measured_bps > 0 && capacity_bps(capacity) == capacity->measured_bps)
+		raise_to(capacity, capacity->measured_bps * (1 + fmin(ahead_s / dt_s, 1)));
 }
 
 void capacity_set_shaped(struct capacity *capacity, double shaped_bps)

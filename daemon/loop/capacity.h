@@ -25,6 +25,11 @@ struct capacity {
 
 /* Between two readings of the qdisc. */
 void capacity_update(struct capacity *capacity, double dt_s, double departed_bytes, bool busy);
+/*
+ * The queue was found empty where, at the estimated rate, it would still hold `ahead_s` of work.
+ * Signals on that phantom backlog hold traffic to the estimate, so nothing else would raise it.
+ */
+void capacity_outrun(struct capacity *capacity, double dt_s, double ahead_s);
 /* A new shaped rate takes effect at once. */
 void capacity_set_shaped(struct capacity *capacity, double shaped_bps);
 /* 0 if unknown. */

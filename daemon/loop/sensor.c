@@ -65,23 +65,28 @@ static void visit_qdisc(const struct tc_node *qdisc, void *arg)
 
 /*
  * The kernel read the backlog at some moment of the dump, and the shaper may still owe for a packet
- * that has left. A model that is within those bounds is left alone.
+ * that has left. A model that is within those bounds is left alone. Returns how much too
+ * long the model's backlog was.
  */
-static void correct_model(const struct queue *queue, const struct dump *dump)
+static uint64_t correct_model(const struct queue *queue, const struct dump *dump)
 {
 	const double byte_ns = 8e9 / queue_capacity_bps(queue);
 	const uint64_t drain_ns = (uint64_t)(queue->reading.now.backlog_bytes * byte_ns);
 	const uint64_t latest_ns = dump->end_ns + drain_ns + (uint64_t)(queue->shape.mtu * byte_ns);
 	const uint64_t earliest_ns = dump->start_ns + drain_ns;
+	const uint64_t before_ns = queue->reading.empty_at_before_ns;
 	__u64 *model = &entry_of(queue)->empty_at_ns;
 	__u64 empty_at_ns = __atomic_load_n(model, __ATOMIC_RELAXED);
 
-	if (drain_ns && empty_at_ns < earliest_ns)
+	if (drain_ns && empty_at_ns < earliest_ns) {
 		__atomic_compare_exchange_n(model, &empty_at_ns, earliest_ns, false,
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
-	else if (queue->reading.empty_at_before_ns > latest_ns)
-		__atomic_fetch_sub(model, queue->reading.empty_at_before_ns - latest_ns,
-				   __ATOMIC_RELAXED);
+		return 0;
+	}
+	if (before_ns <= latest_ns)
+		return 0;
+	__atomic_fetch_sub(model, before_ns - latest_ns, __ATOMIC_RELAXED);
+	return before_ns - latest_ns;
 }
 
 static void publish(struct queue *queue, const struct dump *dump)
@@ -89,11 +94,12 @@ static void publish(struct queue *queue, const struct dump *dump)
 	struct reading *reading = &queue->reading;
 	const struct tc_counters *now = &reading->now, *last = &reading->last;
 	struct aqm_queue *entry = entry_of(queue);
+	const double dt_s = (double)(dump->end_ns - entry->sampled_ns) * 1e-9;
+	uint64_t ahead_ns;
 
 	/* Counters start again when a qdisc is replaced. */
 	if (reading->has_last && now->sent_bytes >= last->sent_bytes &&
 	    (int32_t)(now->drops - last->drops) >= 0) {
-		const double dt_s = (double)(dump->end_ns - entry->sampled_ns) * 1e-9;
 		const double bytes = (double)(now->sent_bytes - last->sent_bytes);
 
 		entry->departed_packets += now->sent_packets - last->sent_packets;
@@ -110,7 +116,9 @@ static void publish(struct queue *queue, const struct dump *dump)
 	entry->backlog_bytes = now->backlog_bytes;
 	entry->backlog_packets = now->backlog_packets;
 	entry->sampled_ns = dump->end_ns;
-	correct_model(queue, dump);
+	ahead_ns = correct_model(queue, dump);
+	if (ahead_ns && !now->backlog_packets)
+		capacity_outrun(&queue->capacity, dt_s, (double)ahead_ns * 1e-9);
 	reading->last = *now;
 	reading->has_last = true;
 	reading->segments = queue->counts.segments;

@@ -26,12 +26,16 @@ def test_control_follows_a_link_that_changes_under_it(rig):
     await_control(rig, load, 4 * MBIT, 8)
     aqmd.wait_status(lambda status: 3 * MBIT < status["capacity_bps"] < 5 * MBIT)
     shape_with_tbf(rig, "40mbit", "change")
+    aqmd.wait_status(lambda status: status["capacity_bps"] > 30 * MBIT, 2)
     await_control(rig, load, 40 * MBIT, 8)
 
     shape_with_tbf(rig, "1kbit", "change")
     time.sleep(1.5)
     assert 0 <= aqmd.status()["probability"] <= 1
     shape_with_tbf(rig, "40mbit", "change")
+    # TBF sleeps through the change until a packet reaches it, and ARP always does.
+    rig.router.ip("neighbour flush dev wan")
+    rig.ping(1)
     await_control(rig, load, 40 * MBIT, 8)
 
 
