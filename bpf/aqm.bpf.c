@@ -22,10 +22,10 @@ static __always_inline const struct aqm_port *enter(struct __sk_buff *skb, struc
 	const struct aqm_port *port;
 
 	work->port_id = skb->tc_classid;
+	work->parsed = false;
 	port = bpf_map_lookup_elem(&ports, &work->port_id);
 	if (port)
 		work->packet.l3 = port->link_header_bytes;
-	work->parsed = false;
 	return port;
 }
 
@@ -54,7 +54,6 @@ static __always_inline void measure(struct __sk_buff *skb, struct work *work,
 static __always_inline void decide(struct __sk_buff *skb, struct work *work,
 				   const struct aqm_control *ctl, struct aqm_rate *cpu)
 {
-	work->verdict = PASS;
 	if (cpu->view_now_ns < ctl->expires_ns && !work->packet.link_control &&
 	    !(work->lane && ctl->flags & AQM_WEIGH))
 		work->verdict = judge(work, ctl);
@@ -69,13 +68,10 @@ static __always_inline void decide(struct __sk_buff *skb, struct work *work,
 }
 
 static __always_inline struct flow *find_flow(struct work *work, const struct aqm_control *ctl,
-					      struct aqm_rate *cpu)
+					      struct aqm_rate *cpu, struct flow_set *set)
 {
-	struct flow_set *set = flow_set(work, forward_hash(&work->packet, work->port_id));
 	struct flow *flow;
 
-	if (!set)
-		return NULL;
 	work->now_tick = to_ticks(cpu->view_now_ns);
 	flow = flow_claim(set, work->tag, work->now_tick);
 	if (unlikely(flow->epoch != ctl->epoch) && work->bytes >= COUNTED_PACKET_BYTES) {
@@ -92,16 +88,23 @@ static __always_inline struct flow *find_flow(struct work *work, const struct aq
 static __always_inline void inspect(struct __sk_buff *skb, struct work *work,
 				    const struct aqm_control *ctl, struct aqm_rate *cpu)
 {
-	struct flow *flow = NULL;
+	struct flow_set *set;
+	struct flow *flow;
 
 	if (!work->parsed)
 		parse(skb, work);
 	work->weight = WEIGHT_ONE;
 	work->reacting = false;
-	if (ctl->flags & AQM_WATCH)
-		flow = find_flow(work, ctl, cpu);
+	work->verdict = PASS;
+	set = flow_set(work, forward_hash(&work->packet, work->port_id));
+	if (!set)
+		return;
+	/* An unwatched packet gets an entry that it never uses, and not NULL: see flow_candidate().
+	 */
+	work->watched = ctl->flags & AQM_WATCH;
+	flow = work->watched ? find_flow(work, ctl, cpu, set) : set->way;
 	decide(skb, work, ctl, cpu);
-	if (!flow)
+	if (!work->watched)
 		return;
 	work->wait_ns = work->lane || ctl->flags & AQM_VIRTUAL ? 0 : work->delay_ns;
 	if (ctl->flags & AQM_FAIR)
@@ -110,8 +113,9 @@ static __always_inline void inspect(struct __sk_buff *skb, struct work *work,
 	probe_forward(skb, work, ctl, flow);
 }
 
+/* Returns long because clang keeps the result on the stack, where Linux 6.1 wants whole words. */
 SEC("tc")
-int aqmd_enforce(struct __sk_buff *skb)
+long aqmd_enforce(struct __sk_buff *skb)
 {
 	struct work *work = current_work();
 	const struct aqm_port *port = work ? enter(skb, work) : NULL;
@@ -163,7 +167,7 @@ int aqmd_rtt(struct __sk_buff *skb)
 		return TC_ACT_UNSPEC;
 	set = flow_set(work, reverse_hash(&work->packet, work->port_id));
 	if (set)
-		probe_reverse(skb, &work->packet, set, work->tag);
+		probe_reverse(skb, work, set);
 	return TC_ACT_UNSPEC;
 }
 

@@ -54,30 +54,31 @@ static __always_inline bool read_vlan(struct __sk_buff *skb, __u32 *id)
 /* The slot that the packet selects by the port's nth shape. */
 __noinline __u32 select_slot(struct __sk_buff *skb, __u32 nth)
 {
-	const struct work *work = current_work();
+	struct work *work = current_work();
 	const struct aqm_port *port = work ? bpf_map_lookup_elem(&ports, &work->port_id) : NULL;
 	const struct packet *packet;
-	struct aqm_selector key = {};
+	struct aqm_selector *key;
 	const __u32 *slot;
 
 	if (!port || nth >= AQM_MAX_SHAPES)
 		return AQM_NO_SLOT;
 	packet = &work->packet;
-	key.port = work->port_id;
-	key.shape = port->shapes[nth];
-	if (key.shape.field == AQM_FIELD_MARK) {
-		key.value[0] = skb->mark;
-	} else if (key.shape.field == AQM_FIELD_DSCP) {
+	key = &work->selector;
+	*key = (struct aqm_selector){ .port = work->port_id };
+	key->shape = port->shapes[nth];
+	if (key->shape.field == AQM_FIELD_MARK) {
+		key->value[0] = skb->mark;
+	} else if (key->shape.field == AQM_FIELD_DSCP) {
 		if (!packet->version)
 			return AQM_NO_SLOT;
-		key.value[0] = packet->tos >> 2;
-	} else if (key.shape.field == AQM_FIELD_VLAN) {
-		if (!read_vlan(skb, key.value))
+		key->value[0] = packet->tos >> 2;
+	} else if (key->shape.field == AQM_FIELD_VLAN) {
+		if (!read_vlan(skb, key->value))
 			return AQM_NO_SLOT;
-	} else if (!read_prefix(skb, packet, &key)) {
+	} else if (!read_prefix(skb, packet, key)) {
 		return AQM_NO_SLOT;
 	}
-	slot = bpf_map_lookup_elem(&selectors, &key);
+	slot = bpf_map_lookup_elem(&selectors, key);
 	return slot ? *slot : AQM_NO_SLOT;
 }
 

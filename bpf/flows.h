@@ -75,11 +75,19 @@ static __always_inline struct flow_set *flow_set(struct work *work, __u64 hash)
 	return bpf_map_lookup_elem(&flows, &work->set_index);
 }
 
-static __always_inline struct flow *flow_with_tag(struct flow_set *set, __u32 tag)
+/*
+ * The only entry that can be this flow's; the tag tells whether it is. Never NULL: without
+ * CAP_PERFMON, older verifiers follow a mispredicted test of a known NULL and refuse the access.
+ */
+static __always_inline struct flow *flow_candidate(struct flow_set *set, __u32 tag)
 {
-	if (set->way[0].tag == tag)
-		return &set->way[0];
-	return set->way[1].tag == tag ? &set->way[1] : NULL;
+	struct flow *flow = &set->way[0];
+
+	if (flow->tag != tag) {
+		flow++;
+		barrier_var(flow); /* or clang computes an index, which needs CAP_PERFMON */
+	}
+	return flow;
 }
 
 /* CPUs' clocks differ by up to a batch, so a flow may have been seen in the near future. */

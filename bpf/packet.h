@@ -18,16 +18,6 @@
 #define VLAN_BYTES 4
 #define UDP_BYTES 8
 
-/* TCP's header up to its flags. UDP's and others' start with the same two ports. */
-struct transport {
-	__u32 ports;
-	__be32 seq;
-	__be32 ack;
-	__u8 words; /* in the high four bits */
-	__u8 flags;
-	__be16 window;
-};
-
 static __always_inline __u32 fold_address(const __u32 *word)
 {
 	const __u64 high = (word[0] | (__u64)word[1] << 32) * constants.seed[2];

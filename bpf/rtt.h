@@ -29,19 +29,12 @@ enum probe_stage {
 	PROBE_DONE,
 };
 
-struct tcp_view {
-	struct transport head;
-	__u32 bytes;
-	bool stamped, sacks;
-	__u32 tsval, tsecr;
-	__u32 sack_left, sack_right;
-};
-
 static __always_inline bool read_tcp(struct __sk_buff *skb, __u32 l4, struct tcp_view *tcp)
 {
 	__be32 option[3] = {};
 	__u32 at = TCP_BYTES;
 
+	*tcp = (struct tcp_view){};
 	if (bpf_skb_load_bytes(skb, l4, &tcp->head, sizeof(tcp->head)))
 		return false;
 	tcp->bytes = (tcp->head.words >> 4) * 4;
@@ -120,17 +113,17 @@ static __always_inline bool probe_socket(struct __sk_buff *skb, struct flow *flo
 	return true;
 }
 
-static __always_inline void probe_advance(struct __sk_buff *skb, const struct work *work,
+static __always_inline void probe_advance(struct __sk_buff *skb, struct work *work,
 					  struct flow *flow, struct aqm_rate *counts,
 					  __u32 gap_ticks)
 {
 	const __u32 now_tick = to_ticks(bpf_ktime_get_ns());
-	struct tcp_view tcp = {};
+	struct tcp_view *tcp = &work->tcp;
 
-	if (!read_tcp(skb, work->packet.l4, &tcp))
+	if (!read_tcp(skb, work->packet.l4, tcp))
 		return;
 	if (flow->probe_stage == PROBE_IDLE) {
-		if (!(tcp.head.flags & TCP_SYN) && skb->len <= work->packet.l4 + tcp.bytes) {
+		if (!(tcp->head.flags & TCP_SYN) && skb->len <= work->packet.l4 + tcp->bytes) {
 			flow->probe_due_tick = now_tick + gap_ticks;
 			return;
 		}
@@ -146,9 +139,9 @@ static __always_inline void probe_advance(struct __sk_buff *skb, const struct wo
 			flow->probe_due_tick = flow->probe_tick + PROBE_TIMEOUT_TICKS;
 			return;
 		}
-	} else if (flow->probe_stage == PROBE_AWAIT_ECHO && tcp.stamped &&
+	} else if (flow->probe_stage == PROBE_AWAIT_ECHO && tcp->stamped &&
 		   now_tick - flow->probe_tick < PROBE_TIMEOUT_TICKS) {
-		if (after(flow->probe_value, tcp.tsecr))
+		if (after(flow->probe_value, tcp->tsecr))
 			return;
 		min_add(&flow->up_ticks, (__s32)(now_tick - flow->probe_tick));
 	} else if (flow->probe_stage == PROBE_AWAIT_REPLY) {
@@ -161,7 +154,7 @@ static __always_inline void probe_advance(struct __sk_buff *skb, const struct wo
 
 __noinline int probe_when_due(struct __sk_buff *skb, __u32 gap_ticks)
 {
-	const struct work *work = current_work();
+	struct work *work = current_work();
 	struct aqm_rate *counts;
 	struct flow_set *set;
 	struct flow *flow;
@@ -169,9 +162,13 @@ __noinline int probe_when_due(struct __sk_buff *skb, __u32 gap_ticks)
 	if (!work)
 		return 0;
 	counts = bpf_map_lookup_elem(&rate, &work->rate_index);
+	if (!counts)
+		return 0;
 	set = bpf_map_lookup_elem(&flows, &work->set_index);
-	flow = set ? flow_with_tag(set, work->tag) : NULL;
-	if (counts && flow)
+	if (!set)
+		return 0;
+	flow = flow_candidate(set, work->tag);
+	if (flow->tag == work->tag)
 		probe_advance(skb, work, flow, counts, gap_ticks);
 	return 0;
 }
@@ -205,35 +202,36 @@ static __always_inline void probe_hand_over(struct flow *flow, enum probe_stage 
 }
 
 /* For a TCP packet against the queue's direction. */
-static __always_inline void probe_reverse(struct __sk_buff *skb, const struct packet *packet,
-					  struct flow_set *set, __u32 tag)
+static __always_inline void probe_reverse(struct __sk_buff *skb, struct work *work,
+					  struct flow_set *set)
 {
-	struct flow *flow = flow_with_tag(set, tag);
-	struct tcp_view tcp;
+	const __u32 tag = work->tag;
+	struct flow *flow = flow_candidate(set, tag);
+	const bool known = flow->tag == tag;
+	struct tcp_view *tcp = &work->tcp;
 	__u32 now_tick;
 
-	if (flow && flow->probe_stage != PROBE_AWAIT_ACK && flow->probe_stage != PROBE_AWAIT_FRESH)
+	if (known && flow->probe_stage != PROBE_AWAIT_ACK && flow->probe_stage != PROBE_AWAIT_FRESH)
 		return;
-	tcp = (struct tcp_view){};
-	if (!read_tcp(skb, packet->l4, &tcp))
+	if (!read_tcp(skb, work->packet.l4, tcp))
 		return;
-	if (flow && flow->probe_stage == PROBE_AWAIT_FRESH) {
-		if (tcp.stamped && tcp.tsval != flow->probe_value) {
-			flow->probe_value = tcp.tsval;
+	if (known && flow->probe_stage == PROBE_AWAIT_FRESH) {
+		if (tcp->stamped && tcp->tsval != flow->probe_value) {
+			flow->probe_value = tcp->tsval;
 			probe_hand_over(flow, PROBE_AWAIT_ECHO, to_ticks(bpf_ktime_get_ns()));
 		}
 		return;
 	}
-	if (flow && acknowledges(&tcp, flow->probe_value)) {
+	if (known && acknowledges(tcp, flow->probe_value)) {
 		now_tick = to_ticks(bpf_ktime_get_ns());
 		min_add(&flow->down_ticks, (__s32)(now_tick - flow->probe_tick));
-		flow->probe_value = tcp.tsval;
-		if (tcp.stamped)
+		flow->probe_value = tcp->tsval;
+		if (tcp->stamped)
 			flow->probe_stage = PROBE_AWAIT_FRESH;
 		else
 			probe_hand_over(flow, PROBE_DONE, now_tick);
 	}
-	if (tcp.head.flags & TCP_SYN) {
+	if (tcp->head.flags & TCP_SYN) {
 		now_tick = to_ticks(bpf_ktime_get_ns());
 		flow = flow_claim(set, tag, now_tick);
 		if (flow->tag == tag)

@@ -2,8 +2,9 @@
 /*
  * What is known of the packet in hand. It lives in a per-CPU map and not on the stack, because the
  * verifier tracks every stack value along every path, and for a loader without CAP_PERFMON puts a
- * speculation barrier after each store there. Rare steps are global functions, which are verified
- * once, and which find it with current_work().
+ * speculation barrier after each store there; Linux 6.1 even refuses a narrow store to a stack slot
+ * in use. Rare steps are global functions, which are verified once, and which find it with
+ * current_work().
  */
 #ifndef AQMD_BPF_WORK_H
 #define AQMD_BPF_WORK_H
@@ -20,6 +21,24 @@ struct packet {
 	__u8 protocol;
 	__u8 tos;
 	bool link_control;
+};
+
+/* TCP's header up to its flags. UDP's and others' start with the same two ports. */
+struct transport {
+	__u32 ports;
+	__be32 seq;
+	__be32 ack;
+	__u8 words; /* in the high four bits */
+	__u8 flags;
+	__be16 window;
+};
+
+struct tcp_view {
+	struct transport head;
+	__u32 bytes;
+	bool stamped, sacks;
+	__u32 tsval, tsecr;
+	__u32 sack_left, sack_right;
 };
 
 enum verdict {
@@ -41,9 +60,12 @@ struct work {
 	__u32 weight;
 	__u8 verdict;
 	bool parsed;
+	bool watched; /* its flow is tracked */
 	bool lane;
 	bool reacting; /* its flow had a signal a moment ago */
 	bool new_data;
+	struct aqm_selector selector; /* being looked up */
+	struct tcp_view tcp; /* read only for an RTT probe */
 };
 
 struct {

@@ -27,5 +27,5 @@ test-vm: lab-ready
 	$(Q)$(INSTALL_PACKAGES) vm
 	$(Q)$(LAB) -m pytest -p no:cacheprovider -v tests/vm $(PYTEST_FLAGS)
 
-test-lab: $(BUILD)/aqm-traffic
+test-lab: $(BUILD)/aqm-traffic $(BUILD)/bpf/aqm.bpf.o
 	$(Q)$(LAB) -m pytest -p no:cacheprovider tests/lab $(PYTEST_FLAGS)

@@ -18,8 +18,8 @@ from .report import OUTCOMES, table
 from .runner import KERNEL
 
 PACKETS_PER_S = 25000
-PACKETS = 25000
-WARM_UP_PACKETS = 5000
+PACKETS = 12500
+WARM_UP_PACKETS = 2500
 OFFERED_BPS = PACKETS_PER_S * 1514 * 8
 
 # The shaper's rate: with room to spare, and just too low, so that a queue stands.

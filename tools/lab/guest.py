@@ -20,8 +20,10 @@ BASE_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay", "veth", "ifb", "s
                 "sch_htb", "sch_tbf", "sch_netem", "cls_bpf", "act_mirred")
 
 # Emulation is slow, so leave out the hardening, self-tests and probing that no result depends on.
+# Not with mitigations=off: that would also make the BPF verifier more lenient than a user's.
 KERNEL_ARGUMENTS = (
-    "console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off nokaslr init_on_alloc=0 audit=0 "
+    "nopti spectre_v2=off retbleed=off spec_rstack_overflow=off "
+    "console=ttyS0 quiet loglevel=3 panic=-1 nokaslr init_on_alloc=0 audit=0 "
     "hardened_usercopy=off randomize_kstack_offset=off lsm=capability cryptomgr.notests "
     "rodata=off nowatchdog no_timer_check tsc=reliable rcupdate.rcu_cpu_stall_suppress=1 "
     "initcall_blacklist=tracer_init_tracefs,trace_eval_init,init_kprobe_trace,"
