@@ -153,10 +153,10 @@ static void draw_graph(const struct view *view, const json_t *queue, const struc
 	mvvline(plot.y, plot.x - 1, ACS_VLINE | A_DIM, plot.height);
 	if (target > 0) {
 		int y = plot.y + plot.height -
-			(int)clamp(round(target / top * plot.height), 1, plot.height);
+			(int)clamp(ceil(target / top * plot.height), 1, plot.height);
 
 		put(y, box.x, A_DIM, "%8s", "target");
-		mvhline(y, plot.x, ACS_S1 | A_DIM, plot.width);
+		mvhline(y, plot.x, ACS_HLINE | A_DIM, plot.width);
 	}
 	draw_bars(view, name, graph, plot, top, target);
 }
