@@ -34,6 +34,9 @@ start_systemd() {
 	# Hide the host's own services, mounts and container marks.
 	rm -rf /new/etc/systemd/system /new/etc/fstab /new/.dockerenv /new/usr/sbin/policy-rc.d
 	mkdir -p /new/etc/systemd/system
+	# Of the early boot, keep only the journal: emptying the host's /tmp over 9p takes minutes.
+	find /new/usr/lib/systemd/system/sysinit.target.wants /new/usr/lib/systemd/system-generators \
+		-mindepth 1 ! -name systemd-journald.service -exec rm {} +
 	echo 0123456789abcdef0123456789abcdef >/new/etc/machine-id
 	cat >/new/etc/systemd/system/lab.service <<-'UNIT'
 		[Service]
