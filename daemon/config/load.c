@@ -260,8 +260,12 @@ static struct config *conclude(struct loader *loader, int result, struct error *
 	struct config *config = loader->config;
 	struct culprit culprit;
 
-	if (!result && (result = config_check(config, &culprit, err)))
-		loader->at = loader->seen[culprit.section].places[culprit.index];
+	if (!result && config_check(config, &culprit, err)) {
+		const struct place *places = loader->seen[culprit.section].places;
+
+		loader->at = places ? places[culprit.index] : loader->at;
+		result = -1;
+	}
 	for (size_t i = 0; i < ARRAY_SIZE(loader->seen); i++) {
 		lookup_release(&loader->seen[i].names);
 		free(loader->seen[i].places);

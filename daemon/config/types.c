@@ -295,7 +295,8 @@ static int read_listen(const struct config_key *key, void *field, const char *te
 
 	if (parse_integer(port_text, 2, UINT16_MAX, &port, err) ||
 	    !(inet_pton(AF_INET, host, &parsed) ||
-	      (host[0] == '[' && colon[-1] == ']' && inet_pton(AF_INET6, bare, &parsed))))
+	      (host[0] == '[' && host[strlen(host) - 1] == ']' &&
+	       inet_pton(AF_INET6, bare, &parsed))))
 		return fail(
 			err,
 			"\"%.64s\" is not an address; write on, off, a port, 0.0.0.0:%s or [::]:%s",

@@ -11,40 +11,40 @@
 
 /* Scales are long doubles so that 0.1ms and 100us round to the same double. */
 struct unit {
-	const char *name; /* as printed */
 	long double scale;
+	const char *name; /* as printed */
 	const char *spellings; /* the others, each between spaces */
 };
 
 /* Each table rises, and ends with an empty row. */
 static const struct unit rate_units[] = {
-	{ "bit", 1, " bits bit/s bits/s bps b/s " },
-	{ "kbit", 1e3L, " kbits kbit/s kbits/s kbps kb/s " },
-	{ "mbit", 1e6L, " mbits mbit/s mbits/s mbps mb/s " },
-	{ "gbit", 1e9L, " gbits gbit/s gbits/s gbps gb/s " },
-	{ "tbit", 1e12L, " tbits tbit/s tbits/s tbps tb/s " },
+	{ 1, "bit", " bits bit/s bits/s bps b/s " },
+	{ 1e3L, "kbit", " kbits kbit/s kbits/s kbps kb/s " },
+	{ 1e6L, "mbit", " mbits mbit/s mbits/s mbps mb/s " },
+	{ 1e9L, "gbit", " gbits gbit/s gbits/s gbps gb/s " },
+	{ 1e12L, "tbit", " tbits tbit/s tbits/s tbps tb/s " },
 	{},
 };
 static const struct unit time_units[] = {
-	{ "us", 1e-6L, " usec usecs \u00b5s \u03bcs microseconds " },
-	{ "ms", 1e-3L, " msec msecs millisecond milliseconds " },
-	{ "s", 1, " sec secs second seconds " },
+	{ 1e-6L, "us", " usec usecs \u00b5s \u03bcs microseconds " },
+	{ 1e-3L, "ms", " msec msecs millisecond milliseconds " },
+	{ 1, "s", " sec secs second seconds " },
 	{},
 };
 static const struct unit byte_units[] = {
-	{ "b", 1, " byte bytes " },
-	{ "kb", 1024, " kib kbyte kbytes " },
-	{ "mb", 1024 * 1024, " mib mbyte mbytes " },
+	{ 1, "b", " byte bytes " },
+	{ 1024, "kb", " kib kbyte kbytes " },
+	{ 1024 * 1024, "mb", " mib mbyte mbytes " },
 	{},
 };
-static const struct unit packet_units[] = { { "p", 1, " pkt pkts packet packets " }, {} };
+static const struct unit packet_units[] = { { 1, "p", " pkt pkts packet packets " }, {} };
 static const struct unit pps_units[] = {
-	{ "pps", 1, " p/s pkt/s pkts/s packets/s " },
-	{ "kpps", 1e3L, "" },
-	{ "mpps", 1e6L, "" },
+	{ 1, "pps", " p/s pkt/s pkts/s packets/s " },
+	{ 1e3L, "kpps", "" },
+	{ 1e6L, "mpps", "" },
 	{},
 };
-static const struct unit no_units[] = { { "", 1, "" }, {} };
+static const struct unit no_units[] = { { 1, "", "" }, {} };
 
 static const struct unit *const amount_units[] = {
 	[AMOUNT_SECONDS] = time_units,

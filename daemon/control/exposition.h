@@ -7,12 +7,13 @@
 
 struct evbuffer;
 
+/* Each `index` below is a family's, from 0 up to this. */
 extern const size_t exposition_family_count;
 
 /* What is not about one queue. */
 void exposition_daemon(struct evbuffer *out, const struct config *config);
-void exposition_header(struct evbuffer *out, size_t family);
+void exposition_header(struct evbuffer *out, size_t index);
 /* A value that is unknown is left out. */
-void exposition_queue(struct evbuffer *out, size_t family, const struct queue_status *status);
+void exposition_queue(struct evbuffer *out, size_t index, const struct queue_status *status);
 
 #endif

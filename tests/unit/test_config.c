@@ -29,8 +29,10 @@ static const struct queue_config *set(struct config **config, char *key, char *v
 {
 	struct config *changed = config_with(*config, "wan", (char *[]){ key, value }, 1, &err);
 
-	if (!changed)
+	if (!changed) {
 		fail_msg("%s", err.text);
+		abort();
+	}
 	config_free(*config);
 	*config = changed;
 	assert_true(config_round_trips(changed));
