@@ -177,12 +177,6 @@ int aqmd_divert(struct __sk_buff *skb)
 {
 	const __u32 port_id = skb->tc_classid;
 	const struct aqm_port *port = bpf_map_lookup_elem(&ports, &port_id);
-	const struct aqm_control *ctl;
-	__u32 slot;
 
-	if (!port)
-		return 0;
-	slot = port->any_slot;
-	ctl = bpf_map_lookup_elem(&control, &slot);
-	return ctl && bpf_ktime_get_coarse_ns() < ctl->expires_ns ? -1 : 0;
+	return port && bpf_ktime_get_coarse_ns() < port->expires_ns ? -1 : 0;
 }

@@ -121,8 +121,8 @@ struct aqm_shape {
 
 /* One direction of one interface. A filter names its port in the minor of its class id. */
 struct aqm_port {
+	__u64 expires_ns; /* of the diversion to an IFB; each of its queues renews it */
 	__u32 default_slot;
-	__u32 any_slot; /* whose expiry stands for the port's */
 	__u32 link_header_bytes; /* Ethernet's, or 0 */
 	__u32 shape_count;
 	struct aqm_shape shapes[AQM_MAX_SHAPES]; /* looked up in `selectors`, in this order */

@@ -163,11 +163,28 @@ void datapath_free(struct datapath *datapath)
 	free(datapath);
 }
 
-void datapath_inherit(struct datapath *datapath, const struct datapath *old)
+void datapath_inherit(struct datapath *datapath, struct datapath *old)
 {
 	memcpy(datapath->control, old->control, array_bytes(old->object->maps.control));
 	memcpy(datapath->queue, old->queue, array_bytes(old->object->maps.queue));
+	memcpy(datapath->ports, old->ports, array_bytes(old->object->maps.ports));
 	memcpy(datapath->rate, old->rate, array_bytes(old->object->maps.rate));
+	memset(old->rate, 0, array_bytes(old->object->maps.rate));
+}
+
+void datapath_catch_up(struct datapath *datapath, const struct datapath *old)
+{
+	for (unsigned int slot = 0; slot < old->slots; slot++) {
+		const struct aqm_rate late = datapath_counts(old, slot);
+		struct aqm_rate *counts = &datapath->rate[(size_t)slot * datapath->cpus];
+
+		__sync_fetch_and_add(&counts->packets, late.packets);
+		__sync_fetch_and_add(&counts->segments, late.segments);
+		__sync_fetch_and_add(&counts->bytes, late.bytes);
+		__sync_fetch_and_add(&counts->drops, late.drops);
+		__sync_fetch_and_add(&counts->marks, late.marks);
+		__sync_fetch_and_add(&counts->dropped_bytes, late.dropped_bytes);
+	}
 }
 
 void datapath_clear_slot(struct datapath *datapath, unsigned int slot)

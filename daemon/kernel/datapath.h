@@ -30,7 +30,9 @@ struct datapath {
 struct datapath *datapath_load(unsigned int slots, struct error *err);
 void datapath_free(struct datapath *datapath);
 /* Gives a larger data path the contents of the arrays of the one that it replaces. */
-void datapath_inherit(struct datapath *datapath, const struct datapath *old);
+void datapath_inherit(struct datapath *datapath, struct datapath *old);
+/* Adds what the old one has counted since then. Call it once its filters have been replaced. */
+void datapath_catch_up(struct datapath *datapath, const struct datapath *old);
 
 void datapath_clear_slot(struct datapath *datapath, unsigned int slot);
 /* The counters of all CPUs, added up. */

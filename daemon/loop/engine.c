@@ -35,8 +35,9 @@ static void publish_pins(struct engine *engine)
 static int make_room(struct engine *engine, size_t queue_count, struct error *err)
 {
 	struct host *host = &engine->host;
-	const unsigned int had = host->datapath ? host->datapath->slots : 0;
-	struct datapath *larger;
+	struct datapath *old = host->datapath, *larger;
+	const unsigned int had = old ? old->slots : 0;
+	struct error logged;
 
 	if (had && queue_count <= had)
 		return 0;
@@ -45,16 +46,18 @@ static int make_room(struct engine *engine, size_t queue_count, struct error *er
 		datapath_free(larger);
 		return -1;
 	}
-	if (had)
-		datapath_inherit(larger, host->datapath);
-	datapath_free(host->datapath);
+	if (old)
+		datapath_inherit(larger, old);
 	host->datapath = larger;
 	host->slots = xreallocarray(host->slots, larger->slots, sizeof(void *));
 	memset(host->slots + had, 0, (larger->slots - had) * sizeof(void *));
 	for (size_t i = 0; i < host->port_count; i++) {
 		selector_table_forget(&host->ports[i]->selectors);
-		host->ports[i]->dirty = true;
+		port_sync(host->ports[i], &logged);
 	}
+	if (old)
+		datapath_catch_up(larger, old);
+	datapath_free(old);
 	publish_pins(engine);
 	return 0;
 }

@@ -187,7 +187,6 @@ static int write_tables(struct port *port, struct error *err)
 					   queue->slot);
 	}
 	entry->default_slot = port->default_queue ? port->default_queue->slot : AQM_NO_SLOT;
-	entry->any_slot = port->queues[0]->slot;
 	entry->link_header_bytes = port->link.header_bytes;
 	return selector_table_install(&port->selectors, &wanted, port->host->datapath, port->id,
 				      err);

@@ -9,6 +9,7 @@
 #include "laws/trace.h"
 #include "loop/actuate.h"
 #include "loop/framing.h"
+#include "loop/port.h"
 #include "loop/sensor.h"
 
 /* So fast that no backlog looks long: an unknown link gets no signals by mistake. */
@@ -189,6 +190,8 @@ static void step(struct queue *queue, uint64_t now_ns)
 		.asleep = queue->asleep,
 		.now_ns = now_ns,
 	});
+	if (queue->config->direction == DIRECTION_INGRESS && queue->config->mode == MODE_SHAPE)
+		queue->host->datapath->ports[queue->port->id].expires_ns = now_ns + EXPIRY_NS;
 	queue->smooth_departure_bps += (queue->departure_bps - queue->smooth_departure_bps) * dt_s /
 				       (dt_s + DISPLAY_MEMORY_S);
 	if (!queue->asleep)

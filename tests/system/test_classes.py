@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from probes import MBIT, fixed, tree, warns
+from probes import MBIT, blocking, fixed, passes, tree, warns
 from rig import goodputs_bps, queue_section
 
 SELECTORS = {
@@ -72,6 +72,28 @@ def test_each_selector_leads_to_its_queue(rig, mode):
                          queue=expected)
         after = packets_by_queue(aqmd)
         assert [name for name in after if after[name] >= before[name] + PROBES] == [expected]
+
+
+def test_traffic_that_no_queue_selects_is_left_alone(rig):
+    rig.aqmd(blocking(match_dst="10.3.0.3/32"))
+    assert passes(rig)
+    assert rig.sender.attempt("ping -c 1 -W 0.2 10.3.0.3").returncode == 1
+
+
+@pytest.mark.parametrize("direction", ["egress", "ingress"])
+def test_queues_come_and_go_unnoticed_by_one_that_stays(rig, direction):
+    """Fifty more than the maps were made for, so the programs are loaded anew."""
+    rig.ping(1)
+    kept = fixed(0, rate="10mbit", direction=direction, match_dst="10.3.0.2/32 10.1.0.2/32")
+    others = "".join(blocking(f"q{number}", direction=direction, match_dst=f"10.9.{number}.0/24")
+                     for number in range(50))
+    aqmd = rig.aqmd(blocking("rest", direction=direction) + kept)
+    with rig.udp(4 * MBIT, packet_bytes=100, burst=4, download=direction == "ingress") as load:
+        for config in others + kept + blocking("rest", direction=direction), kept, others + kept:
+            aqmd.reload(config)
+    assert load.received == load.sent
+    assert aqmd.status()["packets"] == pytest.approx(load.sent, abs=4)
+    assert len(aqmd.pinned_map("control")) > 50
 
 
 def start_both(rig, direction="egress"):
