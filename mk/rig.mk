@@ -10,7 +10,7 @@ $(BUILD)/delay-meter: $(call objects,tools/rig/delay_meter.c $(addprefix tools/l
 	$(call say,LINK)
 	$(Q)$(LINK) -o $@ $^
 
-.PHONY: rig demo test-system
+.PHONY: rig demo test-system accept
 rig: $(BUILD)/delay-line $(BUILD)/delay-meter
 
 demo:
@@ -21,3 +21,6 @@ demo:
 
 test-system: all rig
 	$(Q)$(RIG) -m pytest -p no:cacheprovider tests/system $(PYTEST_FLAGS)
+
+accept: all rig
+	$(Q)$(RIG) -m rig accept $(SWEEPS)

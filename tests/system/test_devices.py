@@ -52,6 +52,10 @@ def loses_its_shaper(rig, _):
     rig.router.tc(f"qdisc delete dev {shaped_device(rig)} root")
 
 
+def has_its_rate_changed(rig, _):
+    rig.router.tc(f"class change dev {shaped_device(rig)} classid {SHAPER_HANDLE}4 htb rate 1gbit")
+
+
 def loses_clsact(rig, _):
     rig.router.tc("qdisc delete dev wan clsact")
 
@@ -69,7 +73,8 @@ def loses_its_ifb(rig, _):
 
 
 MISHAPS = [goes_down, is_renamed_and_back, is_deleted_and_made_again, is_swapped_unseen,
-           loses_its_shaper, loses_clsact, loses_its_egress_filter, loses_its_ingress_filter]
+           loses_its_shaper, has_its_rate_changed, loses_clsact, loses_its_egress_filter,
+           loses_its_ingress_filter]
 
 
 def shape_of(rig):
@@ -114,6 +119,15 @@ def test_waits_for_an_interface_that_is_missing_at_start(rig):
     rig.add_wan()
     aqmd.wait_status(active, RECOVERY_S)
     assert blocked(rig)
+
+
+@pytest.mark.parametrize("direction", ["egress", "ingress"])
+def test_jumbo_frames_pass_once_the_mtu_is_raised(rig, direction):
+    rig.aqmd(fixed(0, rate="10mbit", direction=direction))
+    for host in rig.router, rig.path:
+        host.ip("link set wan mtu 9000")
+    ping = f"ping -c 1 -W 0.2 -M do -s 8900 {rig.path.ipv4}"
+    wait_for(lambda: rig.router.attempt(ping).returncode == 0, RECOVERY_S, "a jumbo frame to pass")
 
 
 def test_a_device_without_a_queue_says_so_until_it_has_one(rig):

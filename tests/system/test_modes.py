@@ -21,6 +21,17 @@ def test_downloads_are_shaped_and_outlive_the_daemon(rig):
     assert load.goodput_bps(1) > 25 * MBIT
 
 
+def test_both_directions_of_one_interface_at_once(rig):
+    aqmd = rig.aqmd(queue_section(rate="10mbit")
+                    + queue_section("down", rate="40mbit", direction="ingress"))
+    upload, download = rig.tcp(4), rig.tcp(4, download=True)
+    time.sleep(2)
+    up, down = measure(rig, upload, 1), measure(rig, download, 1)
+    assert up.goodput_bps > 6.5 * MBIT and down.goodput_bps > 28 * MBIT
+    assert up.median_ms < 20 and down.median_ms < 20
+    assert aqmd.status()["flows"] == aqmd.status("down")["flows"] == 4
+
+
 @pytest.mark.parametrize("direction", ["egress", "ingress"])
 def test_a_virtual_queue_limits_the_rate_and_adds_no_delay(rig, direction):
     links = rig.router.links()
@@ -72,11 +83,12 @@ def test_super_packets_count_as_their_segments(make_rig, origin):
     assert sum(c["segments"] for c in counters) > 1.5 * sum(c["packets"] for c in counters)
 
 
-def test_super_packets_are_regulated(make_rig):
+@pytest.mark.parametrize("source", ["sender", "router"])
+def test_super_packets_are_regulated(make_rig, source):
     rig = make_rig(offloads=True)
     rig.aqmd(queue_section(rate="50mbit"))
-    load = rig.tcp(8)
-    time.sleep(3)
-    result = measure(rig, load, 3)
+    load = rig.tcp(8, source=getattr(rig, source))
+    time.sleep(2)
+    result = measure(rig, load, 2)
     assert result.goodput_bps > 0.88 * 50 * MBIT
     assert result.median_ms < 10

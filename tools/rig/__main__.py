@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+from .accept import SWEEPS, accept
 from .daemon import queue_section
 from .demo import demo
 from .host import RigError
@@ -28,6 +29,12 @@ def positive(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f'"{text}" should be a whole number above 0')
     return int(text)
+
+
+def sweep_name(text: str) -> str:
+    if text not in SWEEPS:
+        raise argparse.ArgumentTypeError(f'"{text}" should be one of {", ".join(SWEEPS)}')
+    return text
 
 
 def measure_one(args: argparse.Namespace) -> None:
@@ -61,6 +68,11 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python3 -m rig", description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     commands.add_parser("demo", help="a plain FIFO, then aqmd").set_defaults(run=lambda _: demo())
+
+    sweeps = commands.add_parser("accept", help="the long sweeps, as tables against their targets")
+    sweeps.set_defaults(run=lambda args: sys.exit(0 if accept(args.names or SWEEPS) else 1))
+    sweeps.add_argument("names", nargs="*", type=sweep_name, metavar="SWEEP",
+                        help=f"any of {', '.join(SWEEPS)}; all by default")
 
     one = commands.add_parser("measure", help="goodput, delay and loss with one setting",
                               formatter_class=argparse.ArgumentDefaultsHelpFormatter)

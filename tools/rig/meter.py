@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from .host import RigError, end_process
+from .host import Host, RigError, end_process
 from .load import Load
 from .network import Rig
 from .paths import built
@@ -31,13 +31,23 @@ def percentile(values: Sequence[float], rank: float) -> float:
     return sorted(values)[math.ceil(rank / 100 * len(values)) - 1] if values else math.nan
 
 
+def _mirror_of_wan(router: Host) -> str:
+    """The router's own packets enter by no device, so copy them to one just ahead of the qdisc."""
+    if "copies" not in router.links():
+        router.ip("link add mirror type veth peer name copies", "link set mirror up",
+                  "link set copies up")
+        router.attempt("tc qdisc add dev wan clsact")
+        router.tc("filter add dev wan egress pref 1000 u32 match u32 0 0 "
+                  "action mirred egress mirror dev mirror continue")
+    return "copies"
+
+
 def _places(rig: Rig, load: Load) -> list[str]:
     """The devices that receive the load's packets before and after the router."""
-    if load.source is rig.sender:
-        return [f"{rig.router.netns_path}:lan", f"{rig.path.netns_path}:wan"]
     if load.source is rig.receiver:
         return [f"{rig.router.netns_path}:wan", f"{rig.sender.netns_path}:eth0"]
-    raise RigError(f"traffic from the {load.source.name} does not cross the router; use ping")
+    entry = _mirror_of_wan(rig.router) if load.source is rig.router else "lan"
+    return [f"{rig.router.netns_path}:{entry}", f"{rig.path.netns_path}:wan"]
 
 
 def measure(rig: Rig, load: Load, seconds: float,
