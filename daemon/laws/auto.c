@@ -41,10 +41,21 @@ static double target_pkts(const struct law_link *link, bool virtual_queue)
 	return 3 * frame_pkts + 0.125 * pipe_pkts / pow(link->flows, 0.75);
 }
 
+static double period_s(const struct law_link *link)
+{
+	(void)link;
+	return 0.016;
+}
+
+static double loop_rtt_s(const struct law_link *link)
+{
+	return fmax(law_rtt_s(link), link->period_s);
+}
+
 static double error_of(const struct law_link *link, const struct law_sample *sample)
 {
 	return (sample->mean_backlog_pkts - link->target_pkts) /
-	       (link->capacity_pps * law_rtt_s(link));
+	       (link->capacity_pps * loop_rtt_s(link));
 }
 
 static double feedback(const struct state *s, const struct gains *g, double error)
@@ -63,7 +74,7 @@ static void start(void *state, const void *gains, const struct law_link *link,
 static double step(void *state, const void *gains, const struct law_link *link,
 		   const struct law_sample *sample)
 {
-	const double rtt_s = law_rtt_s(link), error = error_of(link, sample);
+	const double rtt_s = loop_rtt_s(link), error = error_of(link, sample);
 	const double turns = fmin(sample->dt_s / rtt_s, 1);
 	const double excess = clamp(sample->admitted_pps / link->capacity_pps - 1, -1, 1);
 	const struct gains *g = gains;
@@ -94,6 +105,7 @@ const struct law law_auto = {
 	.state_size = sizeof(struct state),
 	.keeps_state = true,
 	.target_pkts = target_pkts,
+	.period_s = period_s,
 	.start = start,
 	.step = step,
 	.band = band,
