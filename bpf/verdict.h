@@ -6,6 +6,9 @@
 #include "packet.h"
 
 #define CERTAIN (1ULL << 32)
+/* Marks that must be this frequent are not working, on the whole queue or on one flow. */
+#define OVERLOAD (CERTAIN / 4)
+#define FLOW_OVERLOAD (CERTAIN * 3 / 4)
 
 /* Marsaglia's xorshift: a few instructions, where the kernel's generator is a call. */
 static __always_inline __u32 roll(struct aqm_rate *cpu)
@@ -38,31 +41,37 @@ static __always_inline bool overloaded(const struct work *work, const struct aqm
 	       (ctl->probability > CERTAIN / 4 || chance > CERTAIN / 2);
 }
 
+/*
+ * A flow slows down once for all its losses in a round trip. So what must be shed is taken mostly
+ * from flows that have just had a signal, which costs the link nothing more.
+ */
+static __always_inline __u64 chance_above_ceiling(const struct work *work, __u32 ceiling_ns)
+{
+	const __u64 excess = ((__u64)(work->delay_ns - ceiling_ns) << 16) / (ceiling_ns | 1);
+
+	return work->reacting ? work->weight * excess * 2 : work->weight * excess / 2;
+}
+
 static __always_inline enum verdict judge(const struct work *work, const struct aqm_control *ctl)
 {
-	const __u32 weight = work->reacting ? work->weight / 16 : work->weight;
 	const __u32 delay_ns = work->delay_ns;
 	__u64 chance;
-	bool marks;
 
-	if (delay_ns > ctl->limit_ns)
+	if (delay_ns > ctl->limit_ns || delay_ns / 2 > ctl->ceiling_ns)
 		return DROP;
 	if (delay_ns < ctl->floor_ns)
 		return PASS;
-	chance = (__u64)ctl->probability * weight >> AQM_WEIGHT_SHIFT;
-	marks = ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK &&
-		!overloaded(work, ctl, chance);
-	if (delay_ns > ctl->ceiling_ns) {
-		chance += (__u64)weight << (34 - AQM_WEIGHT_SHIFT);
-		if (delay_ns / 2 > ctl->ceiling_ns)
-			chance = CERTAIN;
-	}
+	chance = (__u64)ctl->probability * work->weight >> AQM_WEIGHT_SHIFT;
 	/*
 	 * One verdict covers a super-packet. Dropping it at p loses the right fraction of segments;
 	 * a mark costs nothing, so it comes as often as it would for the segments one by one.
 	 */
-	if (marks)
+	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK &&
+	    (delay_ns <= ctl->target_ns ||
+	     (ctl->probability <= OVERLOAD && chance <= FLOW_OVERLOAD)))
 		return work->dice < chance * work->segments ? MARK : PASS;
+	if (delay_ns > ctl->ceiling_ns)
+		chance += chance_above_ceiling(work, ctl->ceiling_ns);
 	return work->dice < chance ? DROP : PASS;
 }
 

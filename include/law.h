@@ -37,7 +37,7 @@ struct law_sample {
 /* Limits that the data path applies per packet, which is faster than any period can. */
 struct law_band {
 	double floor_pkts; /* no signal to a packet that meets a shorter queue */
-	double ceiling_pkts; /* a sure signal to one that meets a longer queue; 0 for none */
+	double ceiling_pkts; /* above it drops rise, to certainty at twice as much; 0 for none */
 };
 
 /* A row of a law's table, which drives config parsing, aqmctl, help and JSON. */
@@ -67,7 +67,7 @@ struct law {
 	unsigned int revision; /* raise it when state changes meaning, for old traces' sake */
 
 	/* Optional: the law's own target and period, for when the user sets none. */
-	double (*target_pkts)(const struct law_link *link, bool virtual_queue);
+	double (*target_pkts)(const void *state, const struct law_link *link, bool virtual_queue);
 	double (*period_s)(const struct law_link *link);
 	/* Fills each gain that is still NAN from the link. */
 	void (*derive)(void *gains, const struct law_link *link);

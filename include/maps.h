@@ -41,7 +41,7 @@ struct aqm_control {
 	__u32 flags;
 	__u64 byte_time; /* nanoseconds that a byte takes on the link, in fixed point */
 	__u32 floor_ns; /* no signal below this delay */
-	__u32 ceiling_ns; /* a sure signal above it */
+	__u32 ceiling_ns; /* drops rise above it, and are sure at twice as much */
 	__u32 target_ns; /* marks may give way to drops above it */
 	__u32 limit_ns; /* a sure drop above it */
 	__u32 burst_ns; /* credit that an idle link gathers */
@@ -59,7 +59,7 @@ struct aqm_control {
 	__u32 sparse_load_ns; /* the most that a sparse flow has */
 	__u32 small_load_ns; /* the same for one of small packets */
 	__u32 lane_ns; /* the sparse lane's burst */
-	__u32 react_ticks; /* time that a signalled flow gets to slow down */
+	__u32 react_ticks; /* for how long after a signal a flow counts as slowing down */
 	__u32 wake_ns;
 	__u32 reserved[7];
 };

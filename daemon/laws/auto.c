@@ -3,13 +3,23 @@
  * The default law; docs/auto.md has its design and margins. With R the round trip, e the error of
  * the mean delay in round trips, and x the admitted rate's excess over the link's:
  *
- *	u = u0 + kp e + kd x,	u0' = ki phi(e) e / R,	p = u^2
+ *	u = u0 + kp e + kd x,	u0' = ki e / R,	p = u^2
  *
- * The data path gives no signal below a floor and a sure one above a ceiling, both set by the target.
+ * The target follows the link's pipe and flow count, and stretches while our signals leave the link
+ * idle. Per packet, the data path gives no signal below a floor and adds drops above a ceiling.
  */
-#include "laws/parts.h"
+#include "laws/servo.h"
 
 #define FRAME_BYTES 1514.0
+#define PERIOD_S 0.016
+
+/* The target's stretch, in its logarithm: it holds still when this part of the link is idle. */
+#define IDLE_GOAL 0.02
+#define IDLE_MOST 0.25
+#define STRETCH_PER_S 4
+#define MOST_STRETCH 3
+/* For this many round trips after a signal, an idle link counts as our doing. */
+#define BLAME_RTTS 10
 
 struct gains {
 	double kp, ki, kd;
@@ -17,50 +27,55 @@ struct gains {
 };
 
 struct state {
-	double u0;
-	double excess;
+	struct servo servo;
+	double log_stretch;
+	double blame_s;
+	double loss_ratio;
 };
 
 static const struct law_param params[] = {
 	{ "kp", "", 0, 100, 0.4, .help = "proportional gain, per round trip of delay" },
-	{ "ki", "", 0, 100, 0.1, .help = "rate at which the operating point is learned" },
-	{ "kd", "", 0, 100, 0.2, .help = "gain on the excess of the arrival rate" },
-	{ "floor", "", 0, 1, 0.7, .help = "no signal below this part of the target" },
-	{ "ceiling", "", 0, 1000, 1.6,
-	  .help = "a sure signal above this multiple of the target; 0 for never" },
+	{ "ki", "", 0, 100, 0.06, .help = "gain with which the operating point is learned" },
+	{ "kd", "", 0, 100, 0.2, .help = "gain on the excess of the admitted rate" },
+	{ "floor", "", 0, 1, 0.75, .help = "no signal below this part of the target" },
+	{ "ceiling", "", 0, 1000, 1.4,
+	  .help = "drops rise steeply above this multiple of the target; 0 for never" },
 };
 
-/* Enough to keep the link busy when the largest flow backs off, and a few frames for its bursts. */
-static double target_pkts(const struct law_link *link, bool virtual_queue)
+/*
+ * Enough to keep the link busy when a flow backs off, and a few frames for bursts. A virtual queue
+ * delays nothing, so it can afford more.
+ */
+static double target_pkts(const void *state, const struct law_link *link, bool virtual_queue)
 {
 	const double frame_pkts = fmax(FRAME_BYTES / link->packet_bytes, 1);
 	const double pipe_pkts = link->rtt_s * link->capacity_pps;
+	const double least_pkts = 3 * frame_pkts + pipe_pkts / 8 / sqrt(link->flows);
+	const struct state *s = state;
 
 	if (virtual_queue)
-		return 8 * frame_pkts + 0.5 * pipe_pkts;
-	return 3 * frame_pkts + 0.125 * pipe_pkts / pow(link->flows, 0.75);
+		return 8 * frame_pkts + pipe_pkts / 2;
+	return fmin(least_pkts * exp(s->log_stretch), least_pkts + pipe_pkts / 2);
 }
 
+/* The data path handles whatever is faster, so a short path needs no shorter period. */
 static double period_s(const struct law_link *link)
 {
 	(void)link;
-	return 0.016;
+	return PERIOD_S;
 }
 
 static double loop_rtt_s(const struct law_link *link)
 {
-	return fmax(law_rtt_s(link), link->period_s);
+	return fmax(law_rtt_s(link), 2 * link->period_s);
 }
 
-static double error_of(const struct law_link *link, const struct law_sample *sample)
+static double feedback(const void *gains, const struct law_link *link, double error_pkts,
+		       double slope_pps)
 {
-	return (sample->mean_backlog_pkts - link->target_pkts) /
-	       (link->capacity_pps * loop_rtt_s(link));
-}
+	const struct gains *g = gains;
 
-static double feedback(const struct state *s, const struct gains *g, double error)
-{
-	return g->kp * error + g->kd * s->excess;
+	return (g->kp * error_pkts / loop_rtt_s(link) + g->kd * slope_pps) / link->capacity_pps;
 }
 
 static void start(void *state, const void *gains, const struct law_link *link,
@@ -68,23 +83,38 @@ static void start(void *state, const void *gains, const struct law_link *link,
 {
 	struct state *s = state;
 
-	s->u0 = sqrt(p) - feedback(s, gains, error_of(link, sample));
+	servo_start(&s->servo, (struct servo_law){ feedback, gains, link, .squared = true },
+		    sample->mean_backlog_pkts, 0, p);
+	s->loss_ratio = sample->loss_ratio;
+}
+
+static void learn_target(struct state *s, const struct law_link *link,
+			 const struct law_sample *sample)
+{
+	const double dt_s = law_dt_s(link, sample);
+	const double idle = clamp(-s->servo.slope_pps / link->capacity_pps, -IDLE_MOST, IDLE_MOST);
+
+	s->blame_s = sample->loss_ratio > s->loss_ratio ? BLAME_RTTS * loop_rtt_s(link) :
+							  fmax(s->blame_s - dt_s, 0);
+	s->loss_ratio = sample->loss_ratio;
+	s->log_stretch += STRETCH_PER_S * dt_s * ((s->blame_s > 0 ? idle : 0) - IDLE_GOAL);
+	s->log_stretch = clamp(s->log_stretch, 0, log(MOST_STRETCH));
 }
 
 static double step(void *state, const void *gains, const struct law_link *link,
 		   const struct law_sample *sample)
 {
-	const double rtt_s = loop_rtt_s(link), error = error_of(link, sample);
-	const double turns = fmin(sample->dt_s / rtt_s, 1);
-	const double excess = clamp(sample->admitted_pps / link->capacity_pps - 1, -1, 1);
+	const double rtt_s = loop_rtt_s(link);
+	const double error =
+		(sample->mean_backlog_pkts - link->target_pkts) / (link->capacity_pps * rtt_s);
 	const struct gains *g = gains;
 	struct state *s = state;
-	double u;
 
-	s->excess += (excess - s->excess) * turns / (turns + 0.5);
-	s->u0 = clamp(s->u0 + g->ki * (error + fmin(s->excess, 0)) * turns, 0, 1);
-	u = clamp(s->u0 + feedback(s, g, error), 0, 1);
-	return u * u;
+	learn_target(s, link, sample);
+	return servo_step(&s->servo, (struct servo_law){ feedback, gains, link, .squared = true },
+			  sample, sample->mean_backlog_pkts,
+			  servo_excess_pps(&s->servo, link, sample, rtt_s / 2),
+			  g->ki * error / rtt_s);
 }
 
 static void band(const void *state, const void *gains, const struct law_link *link,
@@ -94,7 +124,8 @@ static void band(const void *state, const void *gains, const struct law_link *li
 
 	(void)state;
 	band->floor_pkts = fmax(band->floor_pkts, g->floor * link->target_pkts);
-	band->ceiling_pkts = g->ceiling * link->target_pkts;
+	if (g->ceiling > 0)
+		band->ceiling_pkts = fmax(band->floor_pkts, g->ceiling * link->target_pkts);
 }
 
 const struct law law_auto = {

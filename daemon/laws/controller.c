@@ -62,10 +62,11 @@ static double positive(double value, double fallback, double low, double high)
 	return value > 0 ? clamp(value, low, high) : fallback;
 }
 
-static double own_target_pkts(const struct law *law, const struct law_link *link,
+static double own_target_pkts(const struct controller *c, const struct law_link *link,
 			      bool virtual_queue)
 {
-	double pkts = law->target_pkts ? law->target_pkts(link, virtual_queue) : link->target_pkts;
+	double pkts = c->law->target_pkts ? c->law->target_pkts(c->state, link, virtual_queue) :
+					    link->target_pkts;
 
 	return clamp(pkts, FLOOR_PKTS, MAX_COUNT);
 }
@@ -105,7 +106,7 @@ struct law_link controller_resolve(const struct controller *c, const struct cont
 				    1e-3, MAX_COUNT);
 	link.period_s = positive(in->period_s, default_period_s(&link), 1e-6, MAX_TIME_S);
 	if (!(in->target_pkts > 0))
-		link.target_pkts = own_target_pkts(c->law, &link, input->virtual_queue);
+		link.target_pkts = own_target_pkts(c, &link, input->virtual_queue);
 	if (!(in->period_s > 0)) {
 		link.period_s = default_period_s(&link);
 		link.period_s = own_period_s(c->law, &link);

@@ -35,17 +35,17 @@ static void set_fairness(struct aqm_control *control, const struct actuation *ac
 	const double round_trip_s = link->rtt_s + link->target_pkts / link->capacity_pps;
 	const double frame_s = 8.0 * actuation->shape->mtu / actuation->wire_bps;
 	const double memory_s = clamp(
-		fmax(4 * round_trip_s, fmax(24 * frame_s, 2 * LEAST_FAIR_LOAD_S) * link->flows),
+		fmax(4 * round_trip_s, fmax(12 * frame_s, 2 * LEAST_FAIR_LOAD_S) * link->flows),
 		0.05, 1.5);
 
 	control->memory_ticks = to_ticks(memory_s);
 	control->decay = UINT32_MAX / control->memory_ticks;
 	control->share_scale =
 		(uint32_t)(0x1p48 / (1e9 * fmax(share * memory_s, LEAST_FAIR_LOAD_S)));
-	control->sparse_load_ns = to_ns(memory_s * fmin(share / 4, SPARSE_SHARE));
+	control->sparse_load_ns = to_ns(memory_s * fmin(share / 8, SPARSE_SHARE));
 	control->small_load_ns = to_ns(memory_s * SPARSE_SHARE);
 	control->lane_ns = to_ns(AQM_LANE_PARTS * fmax(4.5 * frame_s, 2e-3));
-	control->react_ticks = to_ticks(1.5 * round_trip_s);
+	control->react_ticks = to_ticks(3 * round_trip_s);
 }
 
 static uint32_t flags_of(const struct actuation *actuation)

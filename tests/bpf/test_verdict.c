@@ -55,16 +55,21 @@ static void spares_a_short_queue(void **state)
 	assert_false(keeps(PLAIN));
 }
 
-static void signals_above_the_ceiling(void **state)
+static void drops_above_the_ceiling(void **state)
 {
 	(void)state;
 	control->ceiling_ns = 500 * NS_PER_MS;
 	set_backlog_ms(400);
 	assert_true(keeps(PLAIN));
-	set_backlog_ms(1500);
+	for (int i = 0; i < 1000; i++) {
+		set_backlog_ms(800);
+		keeps(PLAIN);
+		assert_true(keeps(CAPABLE));
+	}
+	assert_in_range(counts().drops, 200, 400);
+	set_backlog_ms(2000);
 	assert_false(keeps(PLAIN));
-	assert_true(keeps(CAPABLE));
-	assert_int_equal(counts().marks, 1);
+	assert_false(keeps(CAPABLE));
 }
 
 static void marks_give_way_to_drops_under_overload(void **state)
@@ -182,7 +187,7 @@ int main(void)
 		BPF_TEST(drops_the_given_fraction),
 		BPF_TEST(passes_everything_once_expired),
 		BPF_TEST(spares_a_short_queue),
-		BPF_TEST(signals_above_the_ceiling),
+		BPF_TEST(drops_above_the_ceiling),
 		BPF_TEST(marks_give_way_to_drops_under_overload),
 		BPF_TEST(drops_when_ecn_is_off),
 		BPF_TEST(never_drops_link_control),
