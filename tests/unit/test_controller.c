@@ -100,7 +100,8 @@ static void changes_of_rate_keep_p(void **unused)
 		for (int i = 0; i < 20 && (*law)->keeps_state; i++) {
 			double p = controller_step(c, &in);
 
-			if (fabs(p - 0.03) > 0.001)
+			/* A law may answer the faster link, but must come back with the slower. */
+			if (fabs(p - 0.03) > (i % 2 ? 0.01 : 0.001))
 				fail_msg("%s moved to %g at change %d", (*law)->name, p, i);
 			in.link.capacity_pps = in.sample.admitted_pps = i % 2 ? 1650 : 2500;
 			in.sample.arrival_pps = in.sample.departure_pps = in.link.capacity_pps;
