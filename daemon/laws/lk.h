@@ -13,7 +13,12 @@
 
 #include "laws/servo.h"
 
-#define LK_PARAM_COUNT 6
+struct lk_state {
+	struct servo servo;
+	double push; /* added to p while the queue is above twice its target */
+};
+
+#define LK_PARAM_COUNT 7
 extern const struct law_param lk_params[LK_PARAM_COUNT];
 
 void lk_derive(void *gains, const struct law_link *link);
@@ -23,8 +28,8 @@ double lk_step(void *state, const void *gains, const struct law_link *link,
 	       const struct law_sample *sample);
 
 /* All of a struct law but its name and help. */
-#define LK_OPERATIONS                                                                           \
-	.params = lk_params, .param_count = LK_PARAM_COUNT, .state_size = sizeof(struct servo), \
+#define LK_OPERATIONS                                                                              \
+	.params = lk_params, .param_count = LK_PARAM_COUNT, .state_size = sizeof(struct lk_state), \
 	.keeps_state = true, .derive = lk_derive, .start = lk_start, .step = lk_step
 
 #endif

@@ -34,25 +34,35 @@ struct controller_input usual_input_at(const struct controller *controller, doub
 	return input;
 }
 
+double *design_for(struct controller *controller, const struct controller_input *input)
+{
+	const struct law *law = controller_law(controller);
+	struct law_link link = controller_resolve(controller, input);
+	struct error err;
+	double *gains;
+
+	if (controller_ready(controller))
+		return NULL;
+	gains = params_unset(law);
+	if (design_now(law, NULL, &link, gains, &err)) {
+		fprintf(stderr, "%s: %s\n", law->name, err.text);
+		abort();
+	}
+	controller_set_designed(controller, gains);
+	return gains;
+}
+
 struct controller *ready_controller(const struct law *law)
 {
 	static double *designed[MAX_LAWS];
 	struct controller *controller = controller_new(law, NULL);
-	struct law_link link = controller_resolve(controller, &usual_input);
-	struct error err;
 	size_t index = 0;
 
-	if (controller_ready(controller))
-		return controller;
 	while (laws[index] != law)
 		index++;
-	if (!designed[index]) {
-		designed[index] = params_unset(law);
-		if (design_now(law, NULL, &link, designed[index], &err)) {
-			fprintf(stderr, "%s: %s\n", law->name, err.text);
-			abort();
-		}
-	}
-	controller_set_designed(controller, designed[index]);
+	if (designed[index])
+		controller_set_designed(controller, designed[index]);
+	else
+		designed[index] = design_for(controller, &usual_input);
 	return controller;
 }

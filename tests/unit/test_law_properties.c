@@ -305,6 +305,29 @@ static void a_full_queue_drains_to_the_target(void **unused)
 	}
 }
 
+/* Two flows on a long path answer so slowly that an integral alone leaves the buffer full. */
+static void no_law_locks_itself_out(void **unused)
+{
+	struct bottleneck net = {
+		{ .capacity_pps = 4000, .flows = 2, .rtt_s = 0.08, .target_pkts = 60 },
+		.seconds = 4,
+		.drops = true,
+		.realistic = true,
+		.start_full = true,
+	};
+
+	(void)unused;
+	for (const struct law *const *law = laws; *law; law++) {
+		struct controller *c = controller_new(*law, NULL);
+		struct outcome out;
+
+		free(design_for(c, &(struct controller_input){ .link = net.link }));
+		out = bottleneck_run(&net, c);
+		if (regulates(*law) && out.mean_pkts > 2.5 * net.link.target_pkts)
+			fail_msg("%s still holds %g packets", (*law)->name, out.mean_pkts);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -315,6 +338,7 @@ int main(void)
 		cmocka_unit_test(every_switch_is_bumpless),
 		cmocka_unit_test(a_snapshot_runs_on_to_the_bit),
 		cmocka_unit_test(a_full_queue_drains_to_the_target),
+		cmocka_unit_test(no_law_locks_itself_out),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
