@@ -20,7 +20,15 @@ struct csv *csv_new(FILE *in)
 
 	csv->in = in;
 	csv->pushed_back = NOTHING;
+	csv->text_size = 256;
+	csv->text = xcalloc(csv->text_size, 1);
 	return csv;
+}
+
+void csv_free(struct csv *csv)
+{
+	free(csv->text);
+	free(csv);
 }
 
 /* By the byte-order mark or, without one, by the zero beside the first character. */
@@ -92,6 +100,10 @@ static int read_text(struct csv *csv, struct error *err)
 		if (length == CSV_MAX_ROW_BYTES)
 			return fail(err, "the row is longer than %d bytes; is a quote left open?",
 				    CSV_MAX_ROW_BYTES);
+		if (length + 1 == csv->text_size) {
+			csv->text_size *= 2;
+			csv->text = xreallocarray(csv->text, csv->text_size, 1);
+		}
 		csv->text[length++] = (char)c;
 		if (c == '"' && (quoted || may_open) && csv->text[0] != '#')
 			quoted = !quoted;

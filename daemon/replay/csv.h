@@ -35,11 +35,12 @@ struct csv {
 	bool after_cr;
 	size_t lines_read;
 	char decimal_mark; /* once a number has shown it */
-	char text[CSV_MAX_ROW_BYTES + 1];
+	char *text;
+	size_t text_size;
 };
 
-/* The caller frees it with free(). */
 struct csv *csv_new(FILE *in);
+void csv_free(struct csv *csv);
 /* 1 for a row, 0 at the end, -1 with an error. */
 int csv_read(struct csv *csv, struct error *err);
 /* A cell as a finite number, with a decimal point or comma. Returns 0 or -1. */

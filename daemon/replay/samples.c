@@ -54,7 +54,7 @@ struct samples *samples_new(FILE *in, FILE *notes)
 
 void samples_free(struct samples *samples)
 {
-	free(samples->csv);
+	csv_free(samples->csv);
 	free(samples);
 }
 
