@@ -44,6 +44,10 @@ double servo_step(struct servo *servo, struct servo_law law, const struct law_sa
 	servo->slope_pps = slope_pps;
 	feedback = feedback_at(servo, law);
 	integral += rise_per_s * law_dt_s(law.link, sample) - release(integral, law, sample);
+	/* A take-over at a low p with a long queue leaves it negative, cancelling the feedback. */
+	if (integral < 0)
+		integral =
+			law_smooth(integral, 0, sample->dt_s, RELEASE_RTTS * law_rtt_s(law.link));
 
 	/*
 	 * Below zero only the feedback is remembered, so nothing winds up. Cutting u off at zero
