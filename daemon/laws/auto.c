@@ -21,6 +21,11 @@
 /* For this many round trips after a signal, an idle link counts as our doing. */
 #define BLAME_RTTS 10
 
+#define IDLE_RTTS 1.5
+/* The band rises by the idle part of a round trip, within these bounds. */
+#define LIFT_FROM_IDLE 0.1
+#define MOST_LIFT 0.5
+
 struct gains {
 	double kp, ki, kd;
 	double floor, ceiling;
@@ -28,6 +33,7 @@ struct gains {
 
 struct state {
 	struct servo servo;
+	double idle; /* the part of the link that goes unused */
 	double log_stretch;
 	double blame_s;
 	double loss_ratio;
@@ -78,6 +84,11 @@ static double feedback(const void *gains, const struct law_link *link, double er
 	return (g->kp * error_pkts / loop_rtt_s(link) + g->kd * slope_pps) / link->capacity_pps;
 }
 
+static double idle_of(const struct law_link *link, const struct law_sample *sample)
+{
+	return clamp(1 - sample->admitted_pps / link->capacity_pps, -1, 1);
+}
+
 static void start(void *state, const void *gains, const struct law_link *link,
 		  const struct law_sample *sample, double p)
 {
@@ -85,6 +96,7 @@ static void start(void *state, const void *gains, const struct law_link *link,
 
 	servo_start(&s->servo, (struct servo_law){ feedback, gains, link, .squared = true },
 		    sample->mean_backlog_pkts, 0, p);
+	s->idle = idle_of(link, sample);
 	s->loss_ratio = sample->loss_ratio;
 }
 
@@ -92,12 +104,14 @@ static void learn_target(struct state *s, const struct law_link *link,
 			 const struct law_sample *sample)
 {
 	const double dt_s = law_dt_s(link, sample);
-	const double idle = clamp(-s->servo.slope_pps / link->capacity_pps, -IDLE_MOST, IDLE_MOST);
 
+	s->idle = law_smooth(s->idle, idle_of(link, sample), sample->dt_s,
+			     IDLE_RTTS * loop_rtt_s(link));
 	s->blame_s = sample->loss_ratio > s->loss_ratio ? BLAME_RTTS * loop_rtt_s(link) :
 							  fmax(s->blame_s - dt_s, 0);
 	s->loss_ratio = sample->loss_ratio;
-	s->log_stretch += STRETCH_PER_S * dt_s * ((s->blame_s > 0 ? idle : 0) - IDLE_GOAL);
+	s->log_stretch += STRETCH_PER_S * dt_s *
+			  ((s->blame_s > 0 ? fmin(s->idle, IDLE_MOST) : 0) - IDLE_GOAL);
 	s->log_stretch = clamp(s->log_stretch, 0, log(MOST_STRETCH));
 }
 
@@ -121,11 +135,16 @@ static void band(const void *state, const void *gains, const struct law_link *li
 		 struct law_band *band)
 {
 	const struct gains *g = gains;
+	const struct state *s = state;
+	/* On a link that is far from full a queue is only a burst, as in slow start, and will pass.
+	 */
+	const double lift_pkts =
+		clamp(s->idle - LIFT_FROM_IDLE, 0, MOST_LIFT) * link->rtt_s * link->capacity_pps;
 
-	(void)state;
-	band->floor_pkts = fmax(band->floor_pkts, g->floor * link->target_pkts);
+	band->floor_pkts = fmax(band->floor_pkts, g->floor * link->target_pkts + lift_pkts);
 	if (g->ceiling > 0)
-		band->ceiling_pkts = fmax(band->floor_pkts, g->ceiling * link->target_pkts);
+		band->ceiling_pkts =
+			fmax(band->floor_pkts, g->ceiling * link->target_pkts + lift_pkts);
 }
 
 const struct law law_auto = {
