@@ -21,7 +21,7 @@ def recording(packets, rates_bps=(6e6, 2e6), transfers=()):
     flows = [{"received_bytes": [rate * tick / 80 for tick in range(101)]} for rate in rates_bps]
     groups = [{"kind": "bulk", "flows": flows}, {"kind": "sparse", "flows": []},
               {"kind": "web", "flows": list(transfers)}]
-    records = [(time_s * 1e6, LOST if delay_ms is None else delay_ms * 1e3, 1448, group, 0)
+    records = [(time_s * 1e6, LOST if delay_ms is None else delay_ms * 1e3, 60000, group, 0)
                for time_s, delay_ms, group in packets]
     return Recording({"sample_s": 0.1, "groups": groups}, np.array(records, PACKET))
 
@@ -34,6 +34,11 @@ def test_figures_leave_out_the_warm_up_and_keep_kinds_apart():
         "goodput_mbit": 8, "goodput_percent": 80, "delay_median_ms": 50, "delay_p99_ms": 99,
         "sparse_median_ms": 0.5, "sparse_p99_ms": 0.5, "loss_percent": 49.5,
         "sparse_loss_percent": 50, "marked_percent": 0, "jain": 0.8})
+
+
+def test_goodput_is_no_more_than_what_left_the_router():
+    packets = [(4, 10, BULK), (4.9, 200, BULK), (6, None, BULK), (7, 1, WEB), (9.9, 200, BULK)]
+    assert measure(scenario(), recording(packets))["goodput_mbit"] == 2 * 60000 * 8 / 5 / 1e6
 
 
 def test_starved_flows_do_not_look_fast_or_fair():

@@ -67,7 +67,8 @@ def measure(scenario: Scenario, recording: Recording) -> dict[str, float]:
     """Every metric that applies to the scenario."""
     window = scenario.warm_up_s, scenario.duration_s
     bulk_ms, sparse_ms = (recording.delays_ms(kind, *window) for kind in ("bulk", "sparse"))
-    goodput_bps = recording.goodput_bps(*window)
+    # Data that crossed in the warm-up, and then waited behind a loss, must not count as the link's.
+    goodput_bps = min(recording.goodput_bps(*window), recording.carried_bps(*window))
     values = {
         "goodput_mbit": goodput_bps / 1e6,
         "goodput_percent": 100 * goodput_bps / scenario.capacity_bps(),

@@ -14,7 +14,7 @@ FIRST_PORT = 5000
 
 
 def create(gso: bool = False, ecn: bool = False, transmit_queues: int = 1) -> str:
-    # Neighbours are fixed and IPv6 has no address, so that nothing but the traffic crosses the queue.
+    # Neighbours are fixed and IPv6 has no address, so that only the traffic crosses the queue.
     return f"""
 ip -batch - <<END
 netns add sender

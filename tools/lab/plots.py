@@ -36,7 +36,8 @@ def _panels(scenarios: Sequence[Scenario], columns: int, height: float) -> tuple
 
 
 def _label_log_axis(axis: Any, decades: float) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 1.5 else
+                                      (1, 3) if decades < 3 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

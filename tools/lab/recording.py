@@ -74,6 +74,14 @@ class Recording:
                              if flow["finish_s"] and start_s <= flow["finish_s"] < end_s)
         return sum(self.flow_goodputs_bps(start_s, end_s)) + 8 * web_bytes / (end_s - start_s)
 
+    def carried_bps(self, start_s: float, end_s: float) -> float:
+        """The TCP payload that left the router in this time, in whatever order."""
+        packets = np.concatenate([self.select("bulk"), self.select("web")])
+        packets = packets[packets["delay_us"] != LOST]
+        left_s = packets["entered_us"] / 1e6 + packets["delay_us"] / 1e6
+        carried_bytes = packets["payload_bytes"][(left_s >= start_s) & (left_s < end_s)].sum()
+        return 8 * int(carried_bytes) / (end_s - start_s)
+
     def completion_times_ms(self, start_s: float, end_s: float) -> list[float]:
         """From connect() to the last byte. An unfinished transfer counts until `end_s`."""
         return [1e3 * ((flow["finish_s"] or end_s) - flow["start_s"])

@@ -6,6 +6,8 @@ from typing import Callable
 from .contender import PEERS
 from .metrics import Results, geometric_mean
 
+FLOODS = "flood", "flood-ecn"
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -43,12 +45,20 @@ def _never_dominated(results: Results) -> tuple[bool, str]:
 
 def _lowest_delay(results: Results) -> tuple[bool, str]:
     best = min(PEERS, key=lambda peer: overall(results, peer, "delay_p99_ms"))
-    delay, goodput = (overall(results, "aqmd", name) / (overall(results, best, name) or 1e-9)
-                      for name in ("delay_p99_ms", "goodput_mbit"))
+
+    def ratio(chosen: Results, metric: str) -> float:
+        return overall(chosen, "aqmd", metric) / (overall(chosen, best, metric) or 1e-9)
+
+    delay, goodput = ratio(results, "delay_p99_ms"), ratio(results, "goodput_mbit")
+    figure = f"{delay:.2f} of {best}'s delay, at {100 * goodput:.1f} % of its goodput"
+    # A peer whose TCP starves under a flood is easy to pass in goodput, so also say the rest.
+    calm = {name: row for name, row in results.items() if name not in FLOODS}
+    if calm and len(calm) < len(results):
+        figure += (f" (without the floods: {ratio(calm, 'delay_p99_ms'):.2f}, at "
+                   f"{100 * ratio(calm, 'goodput_mbit'):.1f} %)")
     ours, theirs = (overall(results, name, "loss_percent") for name in ("aqmd", best))
     return (delay <= 0.7 and goodput >= 0.99,
-            f"{delay:.2f} of {best}'s delay, at {100 * goodput:.1f} % of its goodput; "
-            f"mean loss {ours:.1f} % against {theirs:.1f} %")
+            f"{figure}; mean loss {ours:.1f} % against {theirs:.1f} %")
 
 
 def _sparse(results: Results) -> tuple[bool, str]:
@@ -85,7 +95,7 @@ TARGETS = {
     "Overall p99 delay is at most 0.7 of the best peer's, at 99 % of its goodput": _lowest_delay,
     "A sparse flow's p99 delay is no worse than under CAKE, in any scenario": _sparse,
     "Jain's index is at least 0.95 in every scenario": _fair,
-    "TCP keeps 70 % of the link under a flood": _goodput(70, "flood", "flood-ecn"),
+    "TCP keeps 70 % of the link under a flood": _goodput(70, *FLOODS),
     "One CUBIC flow at 50 Mbit/s and 80 ms gets 90 % of the rate": _goodput(90, "one-flow"),
     "After a load step the queue settles in half of pie's time": _settles,
 }
