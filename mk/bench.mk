@@ -1,8 +1,17 @@
-# Benchmarks. docs/performance.md has their method and figures.
+# Benchmarks on this kernel; they need root. docs/performance.md has their method and figures.
+# ARGS names some of them: `make bench ARGS='packet daemon'`.
 
-$(call objects,tools/bench/packet.c): $(BUILD)/bpf/driver.skel.h
+BENCH_PROGRAMS := $(BUILD)/aqm-bench-packet $(BUILD)/aqm-bench-blast
 
-$(BUILD)/aqm-bench-packet: $(call objects,tools/bench/packet.c tests/bpf/frame.c tests/bpf/privileges.c) \
+$(call objects,tools/bench/packet.c) $(BUILD)/lint/tools/bench/packet.c.ok: $(BUILD)/bpf/driver.skel.h
+
+$(BUILD)/aqm-bench-%: $(BUILD)/obj/tools/bench/%.o $(call objects,tests/bpf/frame.c tests/bpf/privileges.c) \
 		$(BUILD)/obj/core.a
 	$(call say,LINK)
 	$(Q)$(LINK) -o $@ $^ $(CORE_LIBS)
+
+.PHONY: bench
+bench:
+	$(Q)$(INSTALL_PACKAGES) build demo
+	$(Q)$(MAKE) $(PARALLEL) all $(BENCH_PROGRAMS)
+	$(Q)$(RIG) -m bench $(ARGS)

@@ -29,7 +29,7 @@ lint-warnings:
 lint-tidy: $(LINT_C:%=$(BUILD)/lint/%.ok)
 
 TIDY_FLAGS = $(AQM_CPPFLAGS) $(AQM_CFLAGS)
-$(BUILD)/lint/bpf/%.ok: TIDY_FLAGS = $(BPF_CFLAGS)
+$(BUILD)/lint/%.bpf.c.ok: TIDY_FLAGS = $(BPF_CFLAGS)
 
 $(BUILD)/lint/%.ok: % $(LINT_HEADERS) .clang-tidy | $(if $(wildcard bpf),$(BUILD)/bpf/aqm.skel.h)
 	$(call say,TIDY)
