@@ -6,7 +6,7 @@
 #include "packet.h"
 
 #define CERTAIN (1ULL << 32)
-/* Marks that must be this frequent are not working, on the whole queue or on one flow. */
+/* Marks this frequent are not working. A flow in a queue that is well may get more of them. */
 #define OVERLOAD (CERTAIN / 4)
 #define FLOW_OVERLOAD (CERTAIN * 3 / 4)
 
@@ -68,7 +68,7 @@ static __always_inline enum verdict judge(const struct work *work, const struct 
 	 */
 	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK &&
 	    (delay_ns <= ctl->target_ns ||
-	     (ctl->probability <= OVERLOAD && chance <= FLOW_OVERLOAD)))
+	     chance <= (ctl->probability > OVERLOAD ? OVERLOAD : FLOW_OVERLOAD)))
 		return work->dice < chance * work->segments ? MARK : PASS;
 	if (delay_ns > ctl->ceiling_ns)
 		chance += chance_above_ceiling(work, ctl->ceiling_ns);

@@ -9,7 +9,7 @@
 
 /* The kernel takes about a microsecond for each qdisc or class, so dumps stay near 2 % of a core.
  */
-#define PAUSE_PER_NODE_NS 50000ULL
+#define PAUSE_PER_NODE_NS 75000ULL
 #define LEAST_PAUSE_NS 400000ULL
 #define ASLEEP_PAUSE_NS (10 * NS_PER_S)
 #define BUSY_PACKETS 2
