@@ -40,8 +40,8 @@ struct state {
 };
 
 static const struct law_param params[] = {
-	{ "kp", "", 0, 100, 0.4, .help = "proportional gain, per round trip of delay" },
-	{ "ki", "", 0, 100, 0.06, .help = "gain with which the operating point is learned" },
+	{ "kp", "", 0, 100, 0.2, .help = "proportional gain, per round trip of delay" },
+	{ "ki", "", 0, 100, 0.025, .help = "gain with which the operating point is learned" },
 	{ "kd", "", 0, 100, 0.2, .help = "gain on the excess of the admitted rate" },
 	{ "floor", "", 0, 1, 0.75, .help = "no signal below this part of the target" },
 	{ "ceiling", "", 0, 1000, 1.4,

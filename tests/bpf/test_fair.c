@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: MIT
+/* Weights and the sparse lane. Loads do not decay here, so no result depends on the test's speed.
+ */
+#include <linux/pkt_cls.h>
+
+#include "fixture.h"
+
+#define BULK 0x10005
+#define SPARSE 0x10006
+#define FAIR_LOAD_NS (1000 * NS_PER_MS)
+
+static void be_fair(uint32_t flags)
+{
+	control->flags |= AQM_WATCH | flags;
+	control->memory_ticks = INT32_MAX;
+	control->share_scale = (1ULL << 48) / FAIR_LOAD_NS;
+	control->sparse_load_ns = 5 * NS_PER_MS;
+	control->small_load_ns = 50 * NS_PER_MS;
+	control->lane_ns = UINT32_MAX;
+	control->bulk_class = BULK;
+	control->sparse_class = SPARSE;
+}
+
+static struct frame of_flow(uint16_t port, uint16_t ip_bytes)
+{
+	return frame_make((struct frame_spec){ .source_port = port, .ip_bytes = ip_bytes });
+}
+
+static uint32_t class_of(struct frame frame)
+{
+	struct __sk_buff skb = { 0 };
+
+	assert_int_equal(run_program(FILTER_ENFORCE, &frame, &skb), TC_ACT_UNSPEC);
+	return skb.priority;
+}
+
+static void the_largest_flow_takes_the_drops(void **state)
+{
+	(void)state;
+	be_fair(AQM_WEIGH);
+	run_many(of_flow(1, 1000), 1400, (struct __sk_buff){ 0 });
+	run_many(of_flow(2, 1000), 300, (struct __sk_buff){ 0 });
+	control->probability = CERTAIN / 100;
+	run_many(of_flow(2, 1000), 100, (struct __sk_buff){ 0 });
+	assert_int_equal(counts().drops, 0);
+	run_many(of_flow(1, 1000), 100, (struct __sk_buff){ 0 });
+	assert_int_equal(counts().drops, 100);
+}
+
+static void a_flow_leaves_the_lane_as_it_grows(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	for (int packet = 0; packet < 10; packet++)
+		assert_int_equal(class_of(of_flow(3, 1000)), packet < 5 ? SPARSE : BULK);
+	for (int packet = 0; packet < 100; packet++)
+		assert_int_equal(class_of(of_flow(4, 100)), SPARSE);
+}
+
+static void a_flow_with_packets_in_the_bulk_queue_stays_there(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	set_backlog_ms(2000);
+	control->lane_ns = 0;
+	assert_int_equal(class_of(of_flow(5, 100)), BULK);
+	control->lane_ns = UINT32_MAX;
+	assert_int_equal(class_of(of_flow(5, 100)), BULK);
+	assert_int_equal(class_of(of_flow(6, 100)), SPARSE);
+}
+
+static void the_lane_keeps_half_its_burst_for_small_packets(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	control->lane_ns = 4000 * NS_PER_MS;
+	datapath->queue[0].lane_free_at_ns = monotonic_ns() + 3900 * NS_PER_MS;
+	assert_int_equal(class_of(of_flow(7, 1000)), BULK);
+	assert_int_equal(class_of(of_flow(8, 100)), SPARSE);
+	datapath->queue[0].lane_free_at_ns += 10 * NS_PER_S;
+	assert_int_equal(class_of(of_flow(9, 100)), BULK);
+}
+
+static void sparse_flows_get_signals_only_from_a_law_without_weights(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	control->probability = CERTAIN;
+	control->ceiling_ns = 1;
+	set_backlog_ms(1000);
+	assert_true(keeps(of_flow(10, 100)));
+	control->flags &= ~AQM_WEIGH;
+	assert_false(keeps(of_flow(10, 100)));
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		BPF_TEST(the_largest_flow_takes_the_drops),
+		BPF_TEST(a_flow_leaves_the_lane_as_it_grows),
+		BPF_TEST(a_flow_with_packets_in_the_bulk_queue_stays_there),
+		BPF_TEST(the_lane_keeps_half_its_burst_for_small_packets),
+		BPF_TEST(sparse_flows_get_signals_only_from_a_law_without_weights),
+	};
+
+	return RUN_BPF_TESTS(tests);
+}
