@@ -9,7 +9,7 @@
 
 #include "packet.h"
 
-#define FLOW_IDLE_TICKS (2000000000ULL >> AQM_TICK_SHIFT)
+#define FLOW_IDLE_TICKS (2000000000U >> AQM_TICK_SHIFT)
 
 /* The least of the last few samples: of this block of them, and of the one before. */
 struct recent_min {

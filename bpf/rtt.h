@@ -10,7 +10,7 @@
 
 #include "flows.h"
 
-#define PROBE_TIMEOUT_TICKS (1500000000ULL >> AQM_TICK_SHIFT)
+#define PROBE_TIMEOUT_TICKS (1500000000U >> AQM_TICK_SHIFT)
 #define PROBES_PER_BLOCK 4
 #define MAX_WINDOW_BYTES (1U << 30) /* further back is another connection */
 #define TCP_SYN 0x02

@@ -93,11 +93,24 @@ static void sparse_flows_get_signals_only_from_a_law_without_weights(void **stat
 	assert_false(keeps(of_flow(10, 100)));
 }
 
+/* In a batch a CPU keeps an old time, so another may have seen the flow later than its "now". */
+static void a_flow_seen_in_the_near_future_keeps_its_load(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	control->batch_ns = UINT32_MAX;
+	run_many(of_flow(11, 1000), 10, (struct __sk_buff){ 0 });
+	for (unsigned int cpu = 0; cpu < datapath->cpus; cpu++)
+		datapath->rate[cpu].view_now_ns -= NS_PER_MS;
+	assert_int_equal(class_of(of_flow(11, 1000)), BULK);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		BPF_TEST(the_largest_flow_takes_the_drops),
 		BPF_TEST(a_flow_leaves_the_lane_as_it_grows),
+		BPF_TEST(a_flow_seen_in_the_near_future_keeps_its_load),
 		BPF_TEST(a_flow_with_packets_in_the_bulk_queue_stays_there),
 		BPF_TEST(the_lane_keeps_half_its_burst_for_small_packets),
 		BPF_TEST(sparse_flows_get_signals_only_from_a_law_without_weights),
