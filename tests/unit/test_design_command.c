@@ -129,6 +129,9 @@ TEST(an_infeasible_request_names_a_range_that_works)
 	run = design_run("lk-iod --json --rtt 100ms..1s" HOLLOT);
 	assert_says(json_string_value(json_object_get(run.json, "error")), "infeasible");
 	assert_int_equal(json_array_size(json_object_get(run.json, "feasible_rtt_s")), 2);
+
+	run = design_run("lk-dd --flows 500 --capacity 1mbit --rtt 1ms");
+	assert_says(run.messages, "--rtt 8490ms..8490ms would work");
 }
 
 TEST(a_users_gain_is_certified_or_refused)

@@ -25,6 +25,24 @@ TEST(plant_has_the_papers_coefficients)
 	assert_share(creal(plant_response(&paper, 0.7, 1, 0)), 476.4, 1e-3);
 }
 
+/* That denominator, by way of our plant. */
+static double denominator(double per_rtt, double s)
+{
+	double h = s / per_rtt;
+
+	return per_rtt * per_rtt * (12 + 6 * h + h * h) * 833.3333 /
+	       creal(plant_response(&paper, 1 / per_rtt, 1, s));
+}
+
+TEST(the_papers_expansion_is_right_but_unstable)
+{
+	for (int s = 0; s < 4; s++)
+		assert_share((denominator(2.001, s) - denominator(1.999, s)) / 0.002,
+			     ((9.4 * s + 122.4) * s + 489.6) * s + 576, 1e-5);
+	/* At 0.7 s its constant term is negative, so it has a pole in the right half plane. */
+	assert_true(denominator(2, 0) + 576 * (1 / 0.7 - 2) < 0);
+}
+
 TEST(reference_design_and_its_checks)
 {
 	const struct hinf_weights weights = { .eps = 1e-3, .kw = 10, .corner = 1, .kd = 0.1 };
@@ -97,6 +115,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(plant_has_the_papers_coefficients),
+		cmocka_unit_test(the_papers_expansion_is_right_but_unstable),
 		cmocka_unit_test(reference_design_and_its_checks),
 		cmocka_unit_test(reference_design_for_large_windows),
 		cmocka_unit_test(the_papers_fifteen_round_trips),

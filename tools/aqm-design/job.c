@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "config/units.h"
 #include "laws/model.h"
 
 const struct method methods[] = {
@@ -63,34 +64,52 @@ void report_all_flows(const struct job *job, struct report *report)
 		report_number(report->gains, "min_window", 0);
 }
 
-/* Down to three digits, so that the range as printed is the range that was tried. */
-static double round_down(double value)
+/* To three digits, so that the range as printed is the range that was tried. */
+static double rounded(double value, double (*direction)(double))
 {
 	double unit = pow(10, floor(log10(value)) - 2);
 
-	return floor(value / unit) * unit;
+	return direction(value / unit) * unit;
+}
+
+static bool works_over(const struct job *job, bool (*works)(const struct job *job), double from_s,
+		       double to_s)
+{
+	struct job trial = *job;
+
+	trial.network.rtt_min_s = from_s;
+	trial.network.rtt_max_s = to_s;
+	return works(&trial);
 }
 
 int fail_with_range(const struct job *job, struct report *report, const char *what,
 		    bool (*works)(const struct job *job), int steps, struct error *err)
 {
-	double first_s = job->network.rtt_min_s, good_s = first_s, bad_s = job->network.rtt_max_s;
-	struct job trial = *job;
+	const struct network *net = &job->network;
+	double markable_s = rounded(M_SQRT2 * net->flows / net->capacity_pps, ceil);
+	double first_s = net->rtt_min_s, bad_s = net->rtt_max_s, good_s;
+	struct unit_text asked = format_time_range(first_s, bad_s);
 
-	trial.network.rtt_max_s = good_s;
-	if (good_s == bad_s || !works(&trial))
-		return fail(err, "%s at %gms, so no range from there works; change the %s", what,
-			    first_s * 1e3, "gains or the options, or leave them at their defaults");
-	for (int step = 0; step < steps; step++) {
-		trial.network.rtt_max_s = fmax(round_down(sqrt(good_s * bad_s)), good_s);
-		if (works(&trial))
-			good_s = trial.network.rtt_max_s;
+	if (first_s == bad_s || !works_over(job, works, first_s, first_s)) {
+		if (first_s >= markable_s || !works_over(job, works, markable_s, markable_s))
+			return fail(err,
+				    "%s at %s, so no range from there works; change the gains "
+				    "or the options, or leave them at their defaults",
+				    what, format_time(first_s).text);
+		first_s = markable_s;
+	}
+	good_s = first_s;
+	for (int step = 0; step < steps && good_s < bad_s; step++) {
+		double last_s = fmax(rounded(sqrt(good_s * bad_s), floor), good_s);
+
+		if (works_over(job, works, first_s, last_s))
+			good_s = last_s;
 		else
-			bad_s = trial.network.rtt_max_s;
+			bad_s = last_s;
 	}
 	report_matrix(report->root, "feasible_rtt_s", mat_of(1, 2, (double[]){ first_s, good_s }));
-	return fail(err, "%s over %gms..%gms; the range --rtt %gms..%gms would work", what,
-		    first_s * 1e3, job->network.rtt_max_s * 1e3, first_s * 1e3, good_s * 1e3);
+	return fail(err, "%s over %s; the range --rtt %gms..%gms would work", what, asked.text,
+		    first_s * 1e3, good_s * 1e3);
 }
 
 static json_t *operating_point(const struct network *network, double rtt_s)

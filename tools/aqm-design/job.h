@@ -61,7 +61,8 @@ void report_all_flows(const struct job *job, struct report *report);
 
 /*
  * Fails with `what`, followed by the widest range that starts at the job's shortest round trip and
- * for which `works` is true. The search halves the gap `steps` times.
+ * for which `works` is true. If the windows there are too small for any, the range starts where
+ * marking can hold the queue. The search halves the gap `steps` times.
  */
 int fail_with_range(const struct job *job, struct report *report, const char *what,
 		    bool (*works)(const struct job *job), int steps, struct error *err);
