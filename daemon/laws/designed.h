@@ -21,4 +21,10 @@ struct model_point designed_point(const struct law_link *link, double min_window
  */
 double designed_error_pkts(const struct law_link *link, double error_pkts);
 
+/*
+ * The sample's error, for learning from. A queue beyond that bound which is already draining fast
+ * needs no more p, and what was learned meanwhile would keep it empty for seconds afterwards.
+ */
+double designed_lasting_error_pkts(const struct law_link *link, const struct law_sample *sample);
+
 #endif

@@ -95,7 +95,7 @@ double lk_step(void *state, const void *gains, const struct law_link *link,
 	 */
 	learned_p0 = s->u - feedback(g, link, s->backlog_pkts - link->target_pkts, s->slope_pps);
 	haste = sqrt(fmax(learned_p0 / at.p0, dq > link->target_pkts ? 1 : MIN_HASTE * MIN_HASTE));
-	rise_per_s = haste * g->ki * designed_error_pkts(link, dq);
+	rise_per_s = haste * g->ki * designed_lasting_error_pkts(link, sample);
 
 	/* The push hands over to p0, but only up to the model's, as p0 is slow to come down. */
 	*push = law_smooth(*push, fmin(g->backstop * fmax(dq - link->target_pkts, 0), 1),

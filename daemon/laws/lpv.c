@@ -145,7 +145,7 @@ static struct schedule schedule(const struct gains *g, const struct law_link *li
 	double dq = sample->backlog_pkts - link->target_pkts;
 
 	if (g->form == FORM_WORKING)
-		dq = designed_error_pkts(link, dq);
+		dq = designed_lasting_error_pkts(link, sample);
 	add_system(&now.k, weight, &g->shortest);
 	add_system(&now.k, 1 - weight, &g->longest);
 	now.input = -dq * 2 * now.at.flows / pow(now.at.capacity_pps * now.tr_s, 2);
