@@ -22,8 +22,10 @@ struct model_point designed_point(const struct law_link *link, double min_window
 double designed_error_pkts(const struct law_link *link, double error_pkts);
 
 /*
- * The sample's error, for learning from. A queue beyond that bound which is already draining fast
- * needs no more p, and what was learned meanwhile would keep it empty for seconds afterwards.
+ * The sample's error, for learning from. Behind a queue beyond that bound TCP answers late, and
+ * what was learned meanwhile would keep the queue empty for seconds afterwards. So it counts for
+ * less: nothing if the queue is draining fast, and in full only if a flood keeps filling it.
+ * An empty queue hides how far the windows are short, so the link's idle share is added to it.
  */
 double designed_lasting_error_pkts(const struct law_link *link, const struct law_sample *sample);
 

@@ -14,6 +14,7 @@
 #include "config/params.h"
 #include "design/child.h"
 #include "design_run.h"
+#include "laws/designed.h"
 
 #define GOOD_ANSWER "echo '{\"gains\": {\"k1\": -0.25, \"k2\": 0.125}}'"
 #define ROOM 256
@@ -247,6 +248,26 @@ TEST(designs_hold_the_target_with_the_flow_count_wrong_by_three)
 	}
 }
 
+TEST(learning_follows_what_the_windows_need)
+{
+	/* The path holds 60 packets, and the target is 20. */
+	const struct {
+		double backlog_pkts, admitted_pps, departure_pps, error_pkts;
+	} rows[] = {
+		{ 50, 1000, 1000, 30 },	  { 1000, 1000, 1000, 15 }, { 1000, 400, 1000, 0 },
+		{ 1000, 3000, 1000, 60 }, { 0, 1000, 1000, -20 },   { 0, 500, 500, -50 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(rows); i++) {
+		struct law_sample sample = { .backlog_pkts = rows[i].backlog_pkts,
+					     .admitted_pps = rows[i].admitted_pps,
+					     .departure_pps = rows[i].departure_pps };
+
+		assert_within(designed_lasting_error_pkts(&link_a, &sample), rows[i].error_pkts,
+			      1e-9);
+	}
+}
+
 #define SANDBOXED(test) cmocka_unit_test_setup_teardown(test, enter_sandbox, leave_sandbox)
 
 int main(void)
@@ -257,6 +278,7 @@ int main(void)
 		SANDBOXED(each_failure_is_explained),
 		SANDBOXED(a_hung_child_is_ended),
 		SANDBOXED(works_where_sigchld_is_ignored),
+		cmocka_unit_test(learning_follows_what_the_windows_need),
 		cmocka_unit_test(when_a_design_is_needed),
 		cmocka_unit_test(the_extremes_of_sane_links_have_designs),
 		cmocka_unit_test(designs_hold_the_target_with_the_flow_count_wrong_by_three),

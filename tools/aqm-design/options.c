@@ -60,7 +60,7 @@ static const struct {
 	[GAIN_MARGIN] = { "gain-margin", "X", "4", " lk-dd ", "lk-dd: divides the strongest gain" },
 	[PLANT] = { "plant", "KIND", "leaky", " lpv ", "lpv: the queue is leaky or an integrator" },
 	[KW] = { "kw", "X", "100", " lpv ", "lpv: W2's gain; more is gentler" },
-	[CORNER] = { "corner", "X", "0.2", " lpv ", "lpv: W2's corner, in radians a round trip" },
+	[CORNER] = { "corner", "X", "0.1", " lpv ", "lpv: W2's corner, in radians a round trip" },
 	[KD] = { "kd", "X", "0.04", " lpv ", "lpv: size of the input disturbance" },
 	[EPS] = { "eps", "X", "1e-3", " lpv ", "lpv: W1's pole" },
 	[JSON] = { "json", NULL, NULL, NULL, "print JSON" },
