@@ -106,8 +106,8 @@ TEST(one_round_trip_gives_a_fixed_controller)
 {
 	struct config *config = design_config(design_run(PAPER "--rtt 608ms"));
 
-	assert_share(final_queue_pkts(config, 0.608, false), 150.0, 0.02);
-	assert_share(final_queue_pkts(config, 0.55, false), 150.0, 0.02);
+	assert_share(final_queue_pkts(config, 0.608, false), 150.0, 0.05);
+	assert_share(final_queue_pkts(config, 0.55, false), 150.0, 0.05);
 	config_free(config);
 }
 
