@@ -17,7 +17,7 @@
 
 #define MIN_FLOW_SETS 32768U
 #define FLOW_SETS_PER_QUEUE 8
-#define MAX_SELECTORS (1U << 18)
+#define MAX_SELECTORS (1U << 17) /* twice what a config may have, for a reload */
 
 static int log_libbpf(enum libbpf_print_level level, const char *format, va_list args)
 {

@@ -12,10 +12,11 @@ from rig import Daemon, queue_section
 
 from .router import FRAME_BITS, Router, router
 
-SETTLE_S = 3
-SECONDS = 6
+SETTLE_S = 2
+SECONDS = 5
 TOTAL_PPS = 40_000
 OVERLOAD = 1.3
+POLICIES = {"normal": (), "real-time": ("chrt", "--fifo", "1")}
 
 
 def _cpu_s(pid: int) -> float:
@@ -42,14 +43,14 @@ def _subscribers(count: int, pps: float, **settings: str) -> str:
 def _row(net: Router, name: str, config: str, pps: float, queues: int) -> None:
     with net.aqmd(config) as aqmd:
         start_ms = _timed_ms(aqmd.start)
-        load = net.blast(SETTLE_S + SECONDS + 1, pps, queues) if pps else None
+        load = net.blast(SETTLE_S + SECONDS + 2, pps, queues) if pps else None
         time.sleep(SETTLE_S)
         cpu_s = _cpu_s(aqmd.pid)
         time.sleep(SECONDS)
         percent = 100 * (_cpu_s(aqmd.pid) - cpu_s) / SECONDS
         resident_mib = _resident_mib(aqmd.pid)
-        status_ms = statistics.median(_timed_ms(lambda: aqmd.ctl("status")) for _ in range(3))
         awake = sum(not queue["idle"] for queue in aqmd.request("status")["queues"])
+        status_ms = statistics.median(_timed_ms(lambda: aqmd.ctl("status")) for _ in range(3))
         # Every rate changes, so every class is written again.
         changed = re.sub(r"rate = ", "rate = 1", config)
         reload_ms = _timed_ms(lambda: aqmd.reload(changed))
@@ -64,8 +65,11 @@ def scale() -> None:
           "|---|--:|--:|--:|--:|--:|--:|")
     with router() as net:
         _row(net, "1 busy", _subscribers(1, 10_000), 10_000, 1)
-        for count in 10, 100, 1000, 10_000:
-            _row(net, f"{count} busy", _subscribers(count, TOTAL_PPS), TOTAL_PPS, count)
+        # The kernel takes minutes to build 10,000 shaped queues; see docs/performance.md.
+        for mode, counts in ("shape", (10, 100, 1000)), ("virtual", (10, 100, 1000, 10_000)):
+            for count in counts:
+                _row(net, f"{count} busy, `{mode}`", _subscribers(count, TOTAL_PPS, mode=mode),
+                     TOTAL_PPS, count)
         _row(net, "200 idle", _subscribers(200, TOTAL_PPS), 0, 200)
         net.host.ip(*(f"link add idle{n} up type veth peer peer{n}" for n in range(200)))
         _row(net, "200 idle, on 200 interfaces",
@@ -97,7 +101,7 @@ def lateness() -> None:
           "|---|---|--:|--:|--:|")
     with router() as net:
         for busy in False, True:
-            for policy, wrapper in ("normal", ()), ("real-time", ("chrt", "--fifo", "1")):
+            for policy, wrapper in POLICIES.items():
                 with net.aqmd(_subscribers(1, 2000)) as aqmd:
                     aqmd.wrapper = wrapper
                     _late_row(net, aqmd, busy, policy)
