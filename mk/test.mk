@@ -10,7 +10,7 @@ SUITES   = test-unit test-bpf test-system test-lab test-papers test-package
 .PHONY: test
 test:
 	$(Q)$(INSTALL_PACKAGES) build deb demo papers test
-	$(Q)$(MAKE) $(PARALLEL) all $(UNIT_TESTS)
+	$(Q)$(MAKE) $(PARALLEL) all rig $(UNIT_TESTS) $(BPF_TESTS)
 	$(Q)failed=; for suite in $(SUITES); do \
 		echo "== $$suite"; \
 		$(MAKE) --no-print-directory $$suite || failed="$$failed $$suite"; \
