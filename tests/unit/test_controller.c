@@ -1,25 +1,20 @@
 /* SPDX-License-Identifier: MIT */
 /* What the controller adds to a law: defaults, and gains that follow the link. */
 #include <math.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
-
-#include <cmocka.h>
 
 #include "base/util.h"
 #include "bottleneck.h"
 #include "every_law.h"
 #include "laws/trace.h"
 
-static void default_target_is_never_under_a_few_packets(void **unused)
+#include "expect.h"
+
+TEST(default_target_is_never_under_a_few_packets)
 {
 	struct controller *c = controller_of("pi2", "");
 	struct controller_input in = { .link = { .capacity_pps = 10000, .packet_bytes = 1500 } };
 
-	(void)unused;
 	assert_float_equal(controller_resolve(c, &in).target_pkts, 150, 1e-6);
 	in.link.capacity_pps = 50;
 	assert_float_equal(controller_resolve(c, &in).target_pkts, 4, 1e-6);
@@ -31,9 +26,8 @@ static void default_target_is_never_under_a_few_packets(void **unused)
 	controller_free(c);
 }
 
-static void own_periods_are_whole_milliseconds(void **unused)
+TEST(own_periods_are_whole_milliseconds)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = controller_new(*law, NULL);
 		struct controller_input in = usual_input;
@@ -51,13 +45,12 @@ static void own_periods_are_whole_milliseconds(void **unused)
 	}
 }
 
-static void gains_follow_only_a_far_move(void **unused)
+TEST(gains_follow_only_a_far_move)
 {
 	struct controller *c = controller_of("pid", "ki 0.01");
 	struct controller_input in = usual_input;
 	double kp;
 
-	(void)unused;
 	controller_start(c, &in, 0);
 	kp = gain_of(c, "kp");
 	in.link.flows = 14;
@@ -71,13 +64,12 @@ static void gains_follow_only_a_far_move(void **unused)
 	controller_free(c);
 }
 
-static void a_set_period_applies_at_once(void **unused)
+TEST(a_set_period_applies_at_once)
 {
 	struct controller *c = controller_of("pi2", "");
 	struct controller_input in = usual_input;
 	double alpha;
 
-	(void)unused;
 	in.link.period_s = 0.010;
 	controller_start(c, &in, 0);
 	alpha = gain_of(c, "alpha");
@@ -88,9 +80,8 @@ static void a_set_period_applies_at_once(void **unused)
 	controller_free(c);
 }
 
-static void changes_of_rate_keep_p(void **unused)
+TEST(changes_of_rate_keep_p)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = ready_controller(*law);
 		struct controller_input in = usual_input_at(c, 40);
@@ -110,11 +101,10 @@ static void changes_of_rate_keep_p(void **unused)
 	}
 }
 
-static void one_of_a_and_b_keeps_the_integral_positive(void **unused)
+TEST(one_of_a_and_b_keeps_the_integral_positive)
 {
 	static const char *const gains[] = { "a 1e-9", "a 1", "b 1e-9", "b 1" };
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(gains); i++) {
 		struct controller *c = controller_of("pi", gains[i]);
 
@@ -124,9 +114,8 @@ static void one_of_a_and_b_keeps_the_integral_positive(void **unused)
 	}
 }
 
-static void only_fixed_signals_an_empty_queue(void **unused)
+TEST(only_fixed_signals_an_empty_queue)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = ready_controller(*law);
 
@@ -158,12 +147,11 @@ static const struct law offset_law = {
 	"offset", "", &offset_param, 1, sizeof(double), .start = offset_start, .step = offset_step
 };
 
-static void designed_gains_arrive_without_a_bump(void **unused)
+TEST(designed_gains_arrive_without_a_bump)
 {
 	struct controller *c = controller_new(&offset_law, NULL);
 	struct controller *by_hand = controller_new(&offset_law, &(double){ 0.75 });
 
-	(void)unused;
 	assert_false(controller_ready(c));
 	controller_set_designed(c, &(double){ 0.125 });
 	assert_true(controller_ready(c));
@@ -179,13 +167,12 @@ static void designed_gains_arrive_without_a_bump(void **unused)
 	controller_free(c);
 }
 
-static void a_nan_does_not_stay_in_the_state(void **unused)
+TEST(a_nan_does_not_stay_in_the_state)
 {
 	struct controller *c = controller_new(&offset_law, &(double){ 0.5 });
 	struct controller_input empty = usual_input_at(c, 0);
 	char *text;
 
-	(void)unused;
 	controller_start(c, &usual_input, 0.25);
 	assert_true(controller_step(c, &empty) == 0);
 	text = trace_snapshot(c);

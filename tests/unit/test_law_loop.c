@@ -1,17 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /* The laws whose gains are derived in closed form, on the fluid model, with no gain set by hand. */
 #include <math.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
-
-#include <cmocka.h>
 
 #include "base/util.h"
 #include "bottleneck.h"
 #include "every_law.h"
+
+#include "expect.h"
 
 static const struct {
 	const char *law, *gains;
@@ -58,11 +54,10 @@ static void check_regulates(size_t servo, const struct bottleneck *net, double t
 			 out.mean_pkts, link->target_pkts, out.utilisation);
 }
 
-static void each_holds_its_target_on_any_link(void **unused)
+TEST(each_holds_its_target_on_any_link)
 {
 	uint64_t seed = 4;
 
-	(void)unused;
 	for (int i = 0; i < 30; i++) {
 		struct bottleneck net = random_network(&seed);
 
@@ -71,11 +66,10 @@ static void each_holds_its_target_on_any_link(void **unused)
 	}
 }
 
-static void each_bears_wrong_estimates(void **unused)
+TEST(each_bears_wrong_estimates)
 {
 	uint64_t seed = 5;
 
-	(void)unused;
 	for (int i = 0; i < 20; i++) {
 		struct bottleneck net = random_network(&seed);
 
@@ -86,16 +80,15 @@ static void each_bears_wrong_estimates(void **unused)
 	}
 }
 
-static void each_bears_noise(void **unused)
+TEST(each_bears_noise)
 {
 	struct bottleneck net = { usual_input.link, .seconds = 30, .drops = true, .noisy = true };
 
-	(void)unused;
 	for (size_t servo = 0; servo < ARRAY_SIZE(servos); servo++)
 		check_regulates(servo, &net, 0.1);
 }
 
-static void each_lets_go_after_a_flood(void **unused)
+TEST(each_lets_go_after_a_flood)
 {
 	struct bottleneck net = {
 		{ .capacity_pps = 4000, .flows = 4, .rtt_s = 0.02, .target_pkts = 40 },
@@ -106,17 +99,15 @@ static void each_lets_go_after_a_flood(void **unused)
 		.flood_until_s = 10,
 	};
 
-	(void)unused;
 	for (size_t servo = 0; servo < ARRAY_SIZE(servos); servo++)
 		check_regulates(servo, &net, 0.1);
 }
 
 /* Its gain is set by its thresholds, so it is steady only where the target is not far under R0. */
-static void ared_keeps_the_queue_between_its_thresholds(void **unused)
+TEST(ared_keeps_the_queue_between_its_thresholds)
 {
 	uint64_t seed = 6;
 
-	(void)unused;
 	for (int i = 0; i < 30; i++) {
 		struct bottleneck net = random_network(&seed);
 		struct outcome out = bottleneck_run(&net, controller_of("ared", ""));
@@ -128,11 +119,10 @@ static void ared_keeps_the_queue_between_its_thresholds(void **unused)
 	}
 }
 
-static void pd_with_a_fixed_p0_keeps_an_offset(void **unused)
+TEST(pd_with_a_fixed_p0_keeps_an_offset)
 {
 	struct bottleneck net = { usual_input.link, .seconds = 10 };
 
-	(void)unused;
 	assert_true(bottleneck_run(&net, controller_of("pd", "p0 0")).mean_pkts > 50);
 	assert_float_equal(bottleneck_run(&net, controller_of("pd", "p0 0.02938")).mean_pkts, 33,
 			   0.1);

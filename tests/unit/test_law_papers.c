@@ -4,17 +4,13 @@
  * equations. Simulated means are held to 5 %, and times to 30 % on the delayed model.
  */
 #include <math.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
-
-#include <cmocka.h>
 
 #include "base/util.h"
 #include "bottleneck.h"
 #include "laws/model.h"
+
+#include "expect.h"
 
 #define assert_near(value, expected, share) check_near(value, expected, share, #value)
 
@@ -45,13 +41,12 @@ static struct outcome run(struct bottleneck net, const char *law, const char *ga
 	return bottleneck_run(&net, controller_of(law, gains));
 }
 
-static void operating_point(void **unused)
+TEST(operating_point)
 {
 	struct model_point point = model_point(60, 3750, 0.246);
 	struct bottleneck marks = { hollot, .seconds = 100 };
 	struct bottleneck drops = { toc_link, .seconds = 30, .drops = true };
 
-	(void)unused;
 	assert_near(point.gain_pkts, 54517.6, 1e-6);
 	assert_near(point.pole_rad_s, 0.528786, 1e-6);
 	assert_near(point.p0, 0.0084606, 1e-5);
@@ -59,18 +54,17 @@ static void operating_point(void **unused)
 	assert_near(run(drops, "pi", "").mean_p, model_point(100, 1201.923, 0.08).p0_drop, 1e-3);
 }
 
-static void pi_design_gives_hollots_gains(void **unused)
+TEST(pi_design_gives_hollots_gains)
 {
 	struct model_point point = model_point(60, 3750, 0.246);
 	struct model_pi pi = model_pi_at(&point, 0.52);
 
-	(void)unused;
 	assert_near(pi.ki, 9.64e-6, 0.005);
 	assert_near(model_pi_a(pi, 1.0 / 160), 1.822e-5, 0.005);
 	assert_near(model_pi_b(pi, 1.0 / 160), 1.816e-5, 0.005);
 }
 
-static void toc_gains(void **unused)
+TEST(toc_gains)
 {
 	static const double table[][6] = {
 		{ 100, 1201.923, 0.08, 1450.250, 1.146984, 670.4188 },
@@ -78,7 +72,6 @@ static void toc_gains(void **unused)
 		{ 60, 3750, 0.246, 15147.46, 61.40593, 1790358 },
 	};
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
 		const double *row = table[i];
 		struct model_point point = model_point(row[0], row[1], row[2]);
@@ -94,11 +87,10 @@ static void toc_gains(void **unused)
 	}
 }
 
-static void toc_on_its_own_network(void **unused)
+TEST(toc_on_its_own_network)
 {
 	struct bottleneck net = { toc_link, .seconds = 50, .noisy = true, .drops = true };
 
-	(void)unused;
 	assert_near(run(net, "toc", "form printed").mean_pkts, 92, 0.05);
 	assert_near(run(net, "toc", "form switching").mean_pkts, 80, 0.05);
 	net.link.flows = 150;
@@ -111,11 +103,10 @@ static void toc_on_its_own_network(void **unused)
 	assert_near(run(net, "toc", "").mean_pkts, 125.3, 0.01);
 }
 
-static void toc_as_printed_empties_a_long_path(void **unused)
+TEST(toc_as_printed_empties_a_long_path)
 {
 	struct bottleneck net = { hollot, .seconds = 200 };
 
-	(void)unused;
 	assert_true(run(net, "toc", "form printed").empty_share > 0.6);
 	assert_near(run(net, "toc", "").mean_pkts, 175, 0.01);
 	net.link.period_s = 1 / hollot.capacity_pps;
@@ -136,7 +127,7 @@ static double phi(const char *form, double error_pkts)
 	return p / 1e-4 / error_pkts;
 }
 
-static void rpi_gain_grows_with_the_error(void **unused)
+TEST(rpi_gain_grows_with_the_error)
 {
 	static const double table[][2] = {
 		{ 100, 1 },	   { 110, 1.139981 }, { 125, 1.870471 }, { 150, 4.234820 },
@@ -145,7 +136,6 @@ static void rpi_gain_grows_with_the_error(void **unused)
 	const char *working = "a 1e-4 b 0 k1 100 k2 50";
 	const char *printed = "a 1e-4 b 0 k1 100 k2 50 form printed";
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
 		assert_near(phi(working, table[i][0]), table[i][1], 1e-6);
 		assert_near(phi(printed, table[i][0]), table[i][1], 1e-6);
@@ -154,14 +144,13 @@ static void rpi_gain_grows_with_the_error(void **unused)
 	assert_near(phi(working, 625), 8, 1e-6);
 }
 
-static void rpi_against_pi(void **unused)
+TEST(rpi_against_pi)
 {
 	struct bottleneck loaded = { { 5625, .flows = 600, .rtt_s = 0.2, .target_pkts = 400,
 				       .limit_pkts = 1125, .period_s = 1.0 / 160 },
 				     .seconds = 200 };
 	struct bottleneck light = { hollot, .seconds = 60 };
 
-	(void)unused;
 	assert_near(run(loaded, "pi", HOLLOT_GAINS).settled_s, 107, 0.3);
 	assert_near(run(loaded, "rpi", RPI_GAINS).settled_s, 55, 0.3);
 	assert_near(run(light, "pi", HOLLOT_GAINS).settled_s, 9.8, 0.3);
@@ -202,11 +191,10 @@ static struct kelly_outcome run_kelly(const char *law, const char *gains)
 	return out;
 }
 
-static void sliding_modes_on_kellys_model(void **unused)
+TEST(sliding_modes_on_kellys_model)
 {
 	struct kelly_outcome out = run_kelly("psmc", PSMC_GAINS " c 12");
 
-	(void)unused;
 	assert_near(out.settled_s, 9.00, 0.02);
 	assert_near(out.early_pkts, 310.7, 0.01);
 	assert_true(out.least_pkts == 0);
@@ -223,11 +211,10 @@ static void sliding_modes_on_kellys_model(void **unused)
 	assert_true(out.least_pkts > 196);
 }
 
-static void sliding_modes_need_the_mapping_on_tcp(void **unused)
+TEST(sliding_modes_need_the_mapping_on_tcp)
 {
 	struct bottleneck net = { hollot, .seconds = 100 };
 
-	(void)unused;
 	assert_true(
 		run(net, "psmc", "form printed k 15 omega 10 c 12 beta 0.05 phi 100").empty_share >
 		0.25);
@@ -241,7 +228,7 @@ static void sliding_modes_need_the_mapping_on_tcp(void **unused)
 	assert_near(run(net, "psmc", "form printed").mean_pkts, 21, 0.05);
 }
 
-static void sliding_modes_learn_omega(void **unused)
+TEST(sliding_modes_learn_omega)
 {
 	static const double networks[][4] = {
 		{ 60, 3750, 0.2, 175 }, { 50, 1250, 0.04, 200 }, { 10, 1250, 0.05, 50 },
@@ -249,7 +236,6 @@ static void sliding_modes_learn_omega(void **unused)
 	};
 	static const double errors[][2] = { { 1, 1 }, { 2, 1 }, { 0.5, 1 }, { 1, 1.5 } };
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(networks) * ARRAY_SIZE(errors); i++) {
 		const double *n = networks[i / ARRAY_SIZE(errors)];
 		const double *error = errors[i % ARRAY_SIZE(errors)];
@@ -281,13 +267,12 @@ static double first_step(const char *law, const char *gains, double p, double fr
 	return p;
 }
 
-static void baselines_follow_their_equations(void **unused)
+TEST(baselines_follow_their_equations)
 {
 	const char *rfc = "alpha 0.125 beta 1.25";
 	const char *red = "min 80 max 320 max_p 0.1 average 0 interval 0";
 	double change = 0.125 * 0.010 + 1.25 * 0.005;
 
-	(void)unused;
 	assert_near(first_step("pie", rfc, 0, 20, 25), change / 2048, 1e-9);
 	assert_near(first_step("pie", rfc, 0.005, 20, 25), 0.005 + change / 8, 1e-9);
 	assert_near(first_step("pie", rfc, 0.2, 20, 100), 0.22, 1e-9);

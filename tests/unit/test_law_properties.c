@@ -1,11 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* What must hold for every law in the registry. */
 #include <math.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "bottleneck.h"
@@ -15,8 +11,7 @@
 #include "laws/snapshot.h"
 #include "laws/trace.h"
 
-/* Last, since its fail() macro would break the declaration in base/error.h. */
-#include <cmocka.h>
+#include "expect.h"
 
 #define USUAL_P 0.03
 
@@ -25,9 +20,8 @@ static bool regulates(const struct law *law)
 	return !law->unguarded;
 }
 
-static void tables_are_sound(void **unused)
+TEST(tables_are_sound)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = ready_controller(*law);
 		const double *gain;
@@ -111,9 +105,8 @@ static void check_possible_inputs(struct controller *c)
 	controller_free(c);
 }
 
-static void no_possible_input_gives_nan_in_any_form(void **unused)
+TEST(no_possible_input_gives_nan_in_any_form)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		check_possible_inputs(ready_controller(*law));
 		for (size_t i = 0; i < (*law)->param_count; i++) {
@@ -149,11 +142,10 @@ static double seconds_to_cross(struct controller *c, double backlog_pkts, double
 	return steps * in.sample.dt_s;
 }
 
-static void recovers_from_impossible_inputs(void **unused)
+TEST(recovers_from_impossible_inputs)
 {
 	static const double odd[] = { NAN, INFINITY, -INFINITY, -1, 0, 1e-300, 1e300 };
 
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = ready_controller(*law);
 		uint64_t seed = 2;
@@ -200,9 +192,8 @@ static double seconds_to_recover(const struct law *law, double backlog_pkts, dou
 	return seconds;
 }
 
-static void nothing_winds_up(void **unused)
+TEST(nothing_winds_up)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		for (int backlog_pkts = 0; backlog_pkts <= 1000 && regulates(*law);
 		     backlog_pkts += 1000) {
@@ -230,11 +221,10 @@ static void check_continues(struct controller *c, struct controller_input in, do
 			 controller_law(c)->name, after, p, next, in.sample.backlog_pkts);
 }
 
-static void every_switch_is_bumpless(void **unused)
+TEST(every_switch_is_bumpless)
 {
 	static const double backlogs_pkts[] = { 25, 33, 45 };
 
-	(void)unused;
 	for (const struct law *const *from = laws; *from; from++) {
 		for (size_t i = 0; i < ARRAY_SIZE(backlogs_pkts); i++) {
 			struct controller *old = ready_controller(*from);
@@ -257,9 +247,8 @@ static void every_switch_is_bumpless(void **unused)
 	}
 }
 
-static void a_snapshot_runs_on_to_the_bit(void **unused)
+TEST(a_snapshot_runs_on_to_the_bit)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = ready_controller(*law);
 		struct snapshot copy = { 0 };
@@ -289,12 +278,11 @@ static void a_snapshot_runs_on_to_the_bit(void **unused)
 	}
 }
 
-static void a_full_queue_drains_to_the_target(void **unused)
+TEST(a_full_queue_drains_to_the_target)
 {
 	struct bottleneck net = { usual_input.link, .seconds = 20, .drops = true, .realistic = true,
 				  .start_full = true };
 
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct outcome out = bottleneck_run(&net, ready_controller(*law));
 
@@ -306,7 +294,7 @@ static void a_full_queue_drains_to_the_target(void **unused)
 }
 
 /* Two flows on a long path answer so slowly that an integral alone leaves the buffer full. */
-static void no_law_locks_itself_out(void **unused)
+TEST(no_law_locks_itself_out)
 {
 	struct bottleneck net = {
 		{ .capacity_pps = 4000, .flows = 2, .rtt_s = 0.08, .target_pkts = 60 },
@@ -316,7 +304,6 @@ static void no_law_locks_itself_out(void **unused)
 		.start_full = true,
 	};
 
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct controller *c = controller_new(*law, NULL);
 		struct outcome out;

@@ -1,11 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Replay: of traces, of hand-made samples, and of files as people save them. */
 #include <math.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "bottleneck.h"
@@ -14,8 +10,7 @@
 #include "replay/csv.h"
 #include "replay/run.h"
 
-/* Last, since its fail() macro would break the declaration in base/error.h. */
-#include <cmocka.h>
+#include "expect.h"
 
 #define TEXT_SIZE (1 << 18)
 #define PI_WORDS "controller pi pi.a 0.002 pi.b 0.001 target 10p period 10ms"
@@ -105,9 +100,8 @@ static void record(struct recording *r, struct controller *c, int unseen)
 	controller_free(c);
 }
 
-static void a_trace_begun_mid_run_gives_the_same_p(void **unused)
+TEST(a_trace_begun_mid_run_gives_the_same_p)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		struct recording *r = recording_new();
 		char same[128];
@@ -121,11 +115,10 @@ static void a_trace_begun_mid_run_gives_the_same_p(void **unused)
 	}
 }
 
-static void a_trace_follows_changes_of_law_and_gain(void **unused)
+TEST(a_trace_follows_changes_of_law_and_gain)
 {
 	struct recording *r = recording_new();
 
-	(void)unused;
 	record(r, controller_of("rpi", ""), 20);
 	record(r, controller_of("rpi", "k0 2 form printed"), 0);
 	record(r, controller_of("tsmc", "kv 3"), 0);
@@ -142,13 +135,12 @@ static size_t lines_in(const char *text)
 	return count;
 }
 
-static void settings_override_a_trace(void **unused)
+TEST(settings_override_a_trace)
 {
 	static const char *const changes[] = { "controller pie", "pi2.beta 1", "target 5ms",
 					       "rate 10mbit",	 "rtt 200ms",  "p 0.5" };
 	struct recording *r = recording_new();
 
-	(void)unused;
 	record(r, controller_of("pi2", ""), 20);
 	record(r, controller_of("pi2", "alpha 0.2"), 0);
 	for (size_t i = 0; i < ARRAY_SIZE(changes); i++) {
@@ -172,19 +164,17 @@ static void settings_override_a_trace(void **unused)
 	" p=0.25 link=1000:1500:8:0.05:0.05:0.05:10:1000:0.01 set_period_s=0.01 set.a=0.0625 " \
 	"set.b=0.03125 gain.a=0.0625 gain.b=0.03125 gain.form=0 added=1 state=0.25:10:0\n"
 
-static void traces_of_other_releases_replay(void **unused)
+TEST(traces_of_other_releases_replay)
 {
-	(void)unused;
 	assert_string_equal(replay("", OLD_TRACE("pi", "0")), "0.375\n");
 	/* Without the state, the law starts from the recorded p and gains. */
 	assert_string_equal(replay("", OLD_TRACE("pi", "99")), "0.3125\n");
-	assert_non_null(strstr(replay("", OLD_TRACE("gone", "0")), "not in this release"));
+	assert_says(replay("", OLD_TRACE("gone", "0")), "not in this release");
 	assert_string_equal(replay("controller fixed", OLD_TRACE("gone", "0")), "0\n");
 }
 
-static void a_bare_backlog_is_enough_for_every_law(void **unused)
+TEST(a_bare_backlog_is_enough_for_every_law)
 {
-	(void)unused;
 	for (const struct law *const *law = laws; *law; law++) {
 		char words[128];
 		const char *p;
@@ -198,7 +188,7 @@ static void a_bare_backlog_is_enough_for_every_law(void **unused)
 	}
 }
 
-static void files_as_people_save_them(void **unused)
+TEST(files_as_people_save_them)
 {
 	static const char *const files[] = {
 		"10\n20.5\n30",
@@ -213,7 +203,6 @@ static void files_as_people_save_them(void **unused)
 				    "1\0000\0\r\0\n\0002\0000\0.\0005\0\r\0\n\0003\0000\0";
 	const double expected[] = { 0, 0.021, 0.0505 };
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(files) + 2; i++) {
 		char *at = (char *)(i < ARRAY_SIZE(files) ?
 					    replay(PI_WORDS, files[i]) :
@@ -229,7 +218,7 @@ static void files_as_people_save_them(void **unused)
 	assert_int_equal(lines_in(replay(PI_WORDS, "backlog,flows\n1,1\nflows,backlog\n1,1\n")), 2);
 }
 
-static void bad_input_names_its_line_and_value(void **unused)
+TEST(bad_input_names_its_line_and_value)
 {
 	static const char *const cases[][3] = {
 		{ "", "backlog\n1\n\nfull\n", "line 4: backlog: \"full\" is not a number" },
@@ -258,18 +247,17 @@ static void bad_input_names_its_line_and_value(void **unused)
 	};
 	char *huge = xcalloc(CSV_MAX_ROW_BYTES + 2, 1);
 
-	(void)unused;
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		const char *said = replay(cases[i][0], cases[i][1]);
 
 		if (strncmp(said, "error: ", 7) != 0 || !strstr(said, cases[i][2]))
 			fail_msg("wanted %s, got %s", cases[i][2], said);
 	}
-	assert_non_null(strstr(replay("", memset(huge, '1', CSV_MAX_ROW_BYTES + 1)), "longer"));
+	assert_says(replay("", memset(huge, '1', CSV_MAX_ROW_BYTES + 1)), "longer");
 	memset(huge, ',', CSV_MAX_CELLS);
 	huge[CSV_MAX_CELLS] = '\0';
-	assert_non_null(strstr(replay("", huge), "more than 1024 cells"));
-	assert_non_null(strstr(replay_bytes("", "PK\3\4\0", 5), "not text"));
+	assert_says(replay("", huge), "more than 1024 cells");
+	assert_says(replay_bytes("", "PK\3\4\0", 5), "not text");
 	free(huge);
 }
 
