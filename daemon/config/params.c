@@ -50,11 +50,6 @@ const struct law_param *parse_param_key(const char *key, const struct law **law,
 	return NULL;
 }
 
-size_t param_width(const struct law_param *param)
-{
-	return param->count ? param->count : 1;
-}
-
 double *params_unset(const struct law *law)
 {
 	size_t count = law_gain_count(law);
@@ -101,7 +96,7 @@ static int parse_vector(const struct law_param *param, const char *text, double 
 
 int parse_param(const struct law_param *param, const char *text, double *values, struct error *err)
 {
-	size_t width = param_width(param);
+	size_t width = law_param_size(param);
 	double *parsed = xcalloc(width, sizeof(*parsed));
 	int result;
 
@@ -130,6 +125,6 @@ void print_param(FILE *out, const struct law_param *param, const double *values)
 	else if (param->choices)
 		fputs(param->choices[(size_t)values[0]], out);
 	else
-		for (size_t i = 0; i < param_width(param); i++)
+		for (size_t i = 0; i < law_param_size(param); i++)
 			fprintf(out, "%s%s", i ? " " : "", format_number(values[i]).text);
 }

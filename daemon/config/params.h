@@ -13,15 +13,13 @@ const struct law *parse_law(const char *text, struct error *err);
 /* Looks up "LAW.param". NULL with an error that names the key and suggests the nearest. */
 const struct law_param *parse_param_key(const char *key, const struct law **law, struct error *err);
 
-/* How many doubles the parameter takes. */
-size_t param_width(const struct law_param *param);
 /* law_gain_count() doubles, all NAN (unset). The caller frees them. */
 double *params_unset(const struct law *law);
 
 /*
  * Reads a number, one of the parameter's words, or a vector with spaces or ", " between its
- * numbers, into param_width() doubles; `auto` gives NAN. A number whose unit is "s" may be written
- * as a time. Returns 0, or -1 with an error in the style of units.h and `values` untouched.
+ * numbers, into law_param_size() doubles; `auto` gives NAN. A number whose unit is "s" may be
+ * written as a time. Returns 0, or -1 with an error in the style of units.h and `values` untouched.
  */
 int parse_param(const struct law_param *param, const char *text, double *values, struct error *err);
 /* Prints what parse_param() reads back to the bit. */
