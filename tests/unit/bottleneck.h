@@ -42,7 +42,7 @@ struct outcome {
 struct outcome bottleneck_run(const struct bottleneck *net, struct controller *controller);
 
 /* From words as in a config, less the law's name: controller_of("rpi", "k0 7 form printed"). */
-struct controller *controller_of(const char *law, const char *gains);
+struct controller *controller_of(const char *name, const char *gains);
 double gain_of(const struct controller *controller, const char *name);
 
 /* Uniform in [0, 1), the same on every machine. */
