@@ -49,7 +49,7 @@ static __always_inline __u64 chance_above_ceiling(const struct work *work, __u32
 {
 	const __u64 excess = ((__u64)(work->delay_ns - ceiling_ns) << 16) / (ceiling_ns | 1);
 
-	return work->reacting ? work->weight * excess * 2 : work->weight * excess / 2;
+	return work->reacting ? work->weight * excess * 4 : work->weight * excess;
 }
 
 static __always_inline enum verdict judge(const struct work *work, const struct aqm_control *ctl)
@@ -57,7 +57,7 @@ static __always_inline enum verdict judge(const struct work *work, const struct 
 	const __u32 delay_ns = work->delay_ns;
 	__u64 chance;
 
-	if (delay_ns > ctl->limit_ns || delay_ns / 2 > ctl->ceiling_ns)
+	if (delay_ns > ctl->limit_ns || delay_ns > ctl->ceiling_ns * 3ULL / 2)
 		return DROP;
 	if (delay_ns < ctl->floor_ns)
 		return PASS;

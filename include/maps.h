@@ -41,7 +41,7 @@ struct aqm_control {
 	__u32 flags;
 	__u64 byte_time; /* nanoseconds that a byte takes on the link, in fixed point */
 	__u32 floor_ns; /* no signal below this delay */
-	__u32 ceiling_ns; /* drops rise above it, and are sure at twice as much */
+	__u32 ceiling_ns; /* drops rise above it, and are sure at 1.5 times as much */
 	__u32 target_ns; /* marks may give way to drops above it */
 	__u32 limit_ns; /* a sure drop above it */
 	__u32 burst_ns; /* credit that an idle link gathers */

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
  * The default law; docs/auto.md has its design and margins. With R the round trip, e the error of
- * the mean delay in round trips, and x the admitted rate's excess over the link's:
+ * the mean delay in round trips, x the admitted rate's excess over the link's, and c the mean's
+ * excess over the ceiling, in targets and at most one:
  *
- *	u = u0 + kp e + kd x,	u0' = ki e / R,	p = u^2
+ *	u = u0 + kp e + kd x,	u0' = (ki e + kc c) / R,	p = u^2
  *
  * The target follows the link's pipe and flow count, and stretches while our signals leave the link
  * idle. Per packet, the data path gives no signal below a floor and adds drops above a ceiling.
@@ -27,7 +28,7 @@
 #define MOST_LIFT 0.5
 
 struct gains {
-	double kp, ki, kd;
+	double kp, ki, kd, kc;
 	double floor, ceiling;
 };
 
@@ -43,8 +44,10 @@ static const struct law_param params[] = {
 	{ "kp", "", 0, 100, 0.2, .help = "proportional gain, per round trip of delay" },
 	{ "ki", "", 0, 100, 0.025, .help = "gain with which the operating point is learned" },
 	{ "kd", "", 0, 100, 0.2, .help = "gain on the excess of the admitted rate" },
+	{ "kc", "", 0, 100, 0.01,
+	  .help = "further learning gain while the mean is above the ceiling" },
 	{ "floor", "", 0, 1, 0.75, .help = "no signal below this part of the target" },
-	{ "ceiling", "", 0, 1000, 1.4,
+	{ "ceiling", "", 0, 1000, 1.5,
 	  .help = "drops rise steeply above this multiple of the target; 0 for never" },
 };
 
@@ -56,7 +59,7 @@ static double target_pkts(const void *state, const struct law_link *link, bool v
 {
 	const double frame_pkts = fmax(FRAME_BYTES / link->packet_bytes, 1);
 	const double pipe_pkts = link->rtt_s * link->capacity_pps;
-	const double least_pkts = 3 * frame_pkts + pipe_pkts / 8 / sqrt(link->flows);
+	const double least_pkts = 2.5 * frame_pkts + pipe_pkts / 8 / sqrt(link->flows);
 	const struct state *s = state;
 
 	if (virtual_queue)
@@ -115,22 +118,6 @@ static void learn_target(struct state *s, const struct law_link *link,
 	s->log_stretch = clamp(s->log_stretch, 0, log(MOST_STRETCH));
 }
 
-static double step(void *state, const void *gains, const struct law_link *link,
-		   const struct law_sample *sample)
-{
-	const double rtt_s = loop_rtt_s(link);
-	const double error =
-		(sample->mean_backlog_pkts - link->target_pkts) / (link->capacity_pps * rtt_s);
-	const struct gains *g = gains;
-	struct state *s = state;
-
-	learn_target(s, link, sample);
-	return servo_step(&s->servo, (struct servo_law){ feedback, gains, link, .squared = true },
-			  sample, sample->mean_backlog_pkts,
-			  servo_excess_pps(&s->servo, link, sample, rtt_s / 2),
-			  g->ki * error / rtt_s);
-}
-
 static void band(const void *state, const void *gains, const struct law_link *link,
 		 struct law_band *band)
 {
@@ -145,6 +132,30 @@ static void band(const void *state, const void *gains, const struct law_link *li
 	if (g->ceiling > 0)
 		band->ceiling_pkts =
 			fmax(band->floor_pkts, g->ceiling * link->target_pkts + lift_pkts);
+}
+
+static double step(void *state, const void *gains, const struct law_link *link,
+		   const struct law_sample *sample)
+{
+	const double rtt_s = loop_rtt_s(link);
+	const double error =
+		(sample->mean_backlog_pkts - link->target_pkts) / (link->capacity_pps * rtt_s);
+	const struct gains *g = gains;
+	struct state *s = state;
+	struct law_band limits = { 0 };
+	double above = 0;
+
+	learn_target(s, link, sample);
+	/* The ceiling keeps the error small, and so hides from ki how far off the operating point
+	 * is. */
+	band(state, gains, link, &limits);
+	if (limits.ceiling_pkts > 0)
+		above = clamp((sample->mean_backlog_pkts - limits.ceiling_pkts) / link->target_pkts,
+			      0, 1);
+	return servo_step(&s->servo, (struct servo_law){ feedback, gains, link, .squared = true },
+			  sample, sample->mean_backlog_pkts,
+			  servo_excess_pps(&s->servo, link, sample, rtt_s / 2),
+			  (g->ki * error + g->kc * above) / rtt_s);
 }
 
 const struct law law_auto = {

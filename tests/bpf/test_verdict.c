@@ -62,7 +62,7 @@ static void drops_above_the_ceiling(void **state)
 	set_backlog_ms(400);
 	assert_true(keeps(PLAIN));
 	for (int i = 0; i < 1000; i++) {
-		set_backlog_ms(800);
+		set_backlog_ms(650);
 		keeps(PLAIN);
 		assert_true(keeps(CAPABLE));
 	}

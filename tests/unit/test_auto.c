@@ -61,18 +61,18 @@ TEST(margins_hold_at_every_window)
 	controller_free(controller);
 }
 
-TEST(the_target_falls_with_flows_but_not_below_three_frames)
+TEST(the_target_falls_with_flows_but_still_holds_two_frames)
 {
 	struct controller_input input = busy_link();
 
-	assert_float_equal(target_of(input), 3 + PIPE_PKTS / 8, 1e-3);
+	assert_float_equal(target_of(input), 2.5 + PIPE_PKTS / 8, 1e-3);
 	input.link.flows = 64;
-	assert_float_equal(target_of(input), 3 + PIPE_PKTS / 64, 1e-3);
+	assert_float_equal(target_of(input), 2.5 + PIPE_PKTS / 64, 1e-3);
 	input.link.rtt_s = 1e-4;
 	input.link.packet_bytes = 100;
-	assert_true(target_of(input) * 100 >= 3 * 1514);
-	input.link.target_pkts = 2.5;
-	assert_float_equal(target_of(input), 2.5, 0);
+	assert_true(target_of(input) * 100 >= 2.5 * 1514);
+	input.link.target_pkts = 7;
+	assert_float_equal(target_of(input), 7, 0);
 }
 
 static double target_after(struct controller *controller, double load, bool signals)
@@ -112,11 +112,28 @@ TEST(the_band_rises_while_the_link_is_far_from_full)
 	controller_free(controller);
 }
 
+/* An ECN-capable flood sits at the sure drop, a fraction of a millisecond above the target. */
+TEST(a_queue_held_above_the_ceiling_brings_overload_within_seconds)
+{
+	struct controller_input input = busy_link();
+	struct controller *controller;
+	double p = 0;
+
+	input.link.rtt_s = 0.005;
+	controller = started(&input);
+	input.sample.mean_backlog_pkts = 1.5 * controller_band(controller).ceiling_pkts;
+	for (int period = 0; period < 3 / 0.016; period++)
+		p = controller_step(controller, &input);
+	assert_true(p > 0.25);
+	controller_free(controller);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(margins_hold_at_every_window),
-		cmocka_unit_test(the_target_falls_with_flows_but_not_below_three_frames),
+		cmocka_unit_test(a_queue_held_above_the_ceiling_brings_overload_within_seconds),
+		cmocka_unit_test(the_target_falls_with_flows_but_still_holds_two_frames),
 		cmocka_unit_test(the_target_stretches_only_while_our_signals_idle_the_link),
 		cmocka_unit_test(the_band_rises_while_the_link_is_far_from_full),
 	};
