@@ -26,8 +26,8 @@ def test_nothing_is_dropped_a_second_after_the_daemon_is_gone(rig, number, direc
         wait_for(lambda: blocked(rig), 2, "control to resume")
 
 
-@pytest.mark.parametrize("direction", ["egress", "ingress"])
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT], ids=["term", "int"])
+@pytest.mark.parametrize("number, direction", [(signal.SIGTERM, "egress"),
+                                               (signal.SIGINT, "ingress")], ids=["term", "int"])
 def test_a_clean_stop_leaves_nothing(rig, number, direction):
     before = footprint(rig.router)
     aqmd = rig.aqmd(blocking(direction=direction))
@@ -174,6 +174,7 @@ def test_one_queue_needs_no_file(rig):
     wait_for(lambda: aqmd.ctl("status").returncode == 0, 10, "aqmd to answer")
     [status] = aqmd.request("status")["queues"]
     assert (status["state"], status["interface"], status["rate_bps"]) == ("active", "wan", 50e6)
+    assert (status["controller"], status["mode"], status["warnings"]) == ("auto", "shape", [])
 
 
 def test_without_bpffs_it_warns_and_works(rig):

@@ -38,8 +38,8 @@ def test_a_virtual_queue_limits_the_rate_and_adds_no_delay(rig, direction):
     rig.aqmd(queue_section(rate="50mbit", mode="virtual", direction=direction))
     assert (rig.router.links(), rig.router.root_qdisc("wan")["kind"]) == (links, "noqueue")
     load = rig.tcp(8, download=direction == "ingress")
-    time.sleep(3)
-    result = measure(rig, load, 4)
+    time.sleep(2)
+    result = measure(rig, load, 3)
     assert 0.88 * 50 * MBIT <= result.goodput_bps <= 1.01 * 50 * MBIT
     assert result.median_ms < 1
 

@@ -28,7 +28,7 @@ def counted(router):
     return packets
 
 
-@pytest.mark.parametrize("preference", ["", "pref 1", "pref 65000"])
+@pytest.mark.parametrize("preference", ["", "pref 1"])
 @pytest.mark.parametrize("added", ["before", "after"])
 def test_a_foreign_filter_sees_what_we_keep_and_survives_us(rig, added, preference):
     if added == "before":

@@ -1,4 +1,7 @@
-"""The main job: real TCP at 50 Mbit/s and 20 ms keeps its goodput and loses its queue."""
+"""The main job: real TCP at 50 Mbit/s and 20 ms keeps its goodput and loses its queue.
+
+test_demo.py shows the same traffic through a plain FIFO, and with default settings.
+"""
 
 import time
 
@@ -19,13 +22,6 @@ def settle_and_measure(rig, **options):
 def assert_regulated(result):
     assert result.goodput_bps >= 0.92 * 50 * MBIT
     assert 3 <= result.median_ms <= 8
-
-
-def test_plain_fifo_queues_over_100_ms(rig):
-    rig.shape_with_fifo("50mbit")
-    load = rig.tcp(8, "cubic")
-    time.sleep(1.5)
-    assert measure(rig, load, 1.5).median_ms > 100
 
 
 @pytest.mark.parametrize("ecn", [False, True], ids=["drop", "ecn"])
@@ -56,12 +52,3 @@ def test_attach_regulates_a_tree_and_leaves_it_as_it_was(rig, shaper):
     assert tree(rig.router) == before
     assert aqmd.stop() == 0
     assert tree(rig.router) == before
-
-
-def test_a_rate_is_the_only_setting_needed(rig):
-    aqmd = rig.aqmd(queue_section(rate="50mbit"))
-    result = settle_and_measure(rig)
-    assert result.goodput_bps >= 0.9 * 50 * MBIT
-    assert result.median_ms < 10
-    status = aqmd.status()
-    assert (status["controller"], status["mode"], status["warnings"]) == ("auto", "shape", [])

@@ -25,7 +25,7 @@ def test_every_law_takes_over_live_with_no_number_given(rig):
     time.sleep(2)
     for law in LAWS:
         packets = switch(aqmd, law)["packets"]
-        assert load.goodput_bps(0.5) > 2 * MBIT, law
+        assert load.goodput_bps(0.3) > 2 * MBIT, law
         status = aqmd.status()
         assert 0 <= status["probability"] <= 1 and status["packets"] > packets, law
         assert (status["state"], status["pending_controller"]) == ("active", None), law
