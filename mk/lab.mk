@@ -11,7 +11,7 @@ $(BUILD)/aqm-traffic $(BUILD)/aqm-frames:
 
 .PHONY: lab-ready compare compare-docs bench-guest test-vm test-lab
 lab-ready:
-	$(Q)$(INSTALL_PACKAGES) build lab
+	$(Q)$(INSTALL_PACKAGES) build demo lab
 	$(Q)$(MAKE) $(PARALLEL) all $(BUILD)/aqm-traffic $(BUILD)/aqm-frames
 
 compare: lab-ready
