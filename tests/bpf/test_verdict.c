@@ -34,9 +34,11 @@ static void passes_everything_once_expired(void **state)
 	(void)state;
 	control->probability = CERTAIN;
 	control->limit_ns = 100 * NS_PER_MS;
+	datapath->ports[0].expires_ns = control->expires_ns;
 	assert_false(keeps(frame));
 	assert_int_equal(run_program(FILTER_DIVERT, &frame, NULL), -1);
 	control->expires_ns = monotonic_ns() - 20 * NS_PER_MS;
+	datapath->ports[0].expires_ns = control->expires_ns;
 	set_backlog_ms(1000);
 	assert_true(keeps(frame));
 	assert_true(keeps(CAPABLE));

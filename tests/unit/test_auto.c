@@ -108,7 +108,7 @@ TEST(the_band_rises_while_the_link_is_far_from_full)
 	target_after(controller, 1, false);
 	assert_true(controller_band(controller).ceiling_pkts < PIPE_PKTS / 4);
 	target_after(controller, 0.5, false);
-	assert_in_range(controller_band(controller).floor_pkts, PIPE_PKTS / 2, PIPE_PKTS);
+	assert_in_range(controller_band(controller).ceiling_pkts, PIPE_PKTS / 2, PIPE_PKTS);
 	controller_free(controller);
 }
 
@@ -122,6 +122,7 @@ TEST(a_queue_held_above_the_ceiling_brings_overload_within_seconds)
 	input.link.rtt_s = 0.005;
 	controller = started(&input);
 	input.sample.mean_backlog_pkts = 1.5 * controller_band(controller).ceiling_pkts;
+	input.sample.backlog_pkts = input.sample.mean_backlog_pkts;
 	for (int period = 0; period < 3 / 0.016; period++)
 		p = controller_step(controller, &input);
 	assert_true(p > 0.25);
