@@ -99,7 +99,8 @@ static __always_inline void inspect(struct __sk_buff *skb, struct work *work,
 	set = flow_set(work, forward_hash(&work->packet, work->port_id));
 	if (!set)
 		return;
-	/* An unwatched packet gets an entry that it never uses, and not NULL: see flow_candidate().
+	/*
+	 * An unwatched packet gets an entry that it never uses, and not NULL: see flow_candidate().
 	 */
 	work->watched = ctl->flags & AQM_WATCH;
 	flow = work->watched ? find_flow(work, ctl, cpu, set) : set->way;

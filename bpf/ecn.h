@@ -28,7 +28,8 @@ __noinline int mark_by_hand(struct __sk_buff *skb, __u32 l3, __u32 version)
 
 static __always_inline bool mark(struct __sk_buff *skb, const struct packet *packet)
 {
-	/* Behind an in-frame tag the helper would take the tag for the IP header, and corrupt it.
+	/*
+	 * Behind an in-frame tag the helper would take the tag for the IP header, and corrupt it.
 	 */
 	const bool plain = packet->l3 <= ETH_HLEN && (skb->protocol == bpf_htons(ETH_P_IP) ||
 						      skb->protocol == bpf_htons(ETH_P_IPV6));

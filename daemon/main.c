@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* aqmd: reads the command line, then checks a config, cleans up, or runs until it is told to stop.
+/*
+ * aqmd: reads the command line, then checks a config, cleans up, or runs until it is told to stop.
  */
 #include <event2/event.h>
 #include <signal.h>

@@ -124,7 +124,8 @@ static int take_setting(struct cmdline *cmdline, const struct flag *flag, struct
 	return 0;
 }
 
-/* Not getopt_long(): it takes any prefix of a flag, so each new key would break somebody's script.
+/*
+ * Not getopt_long(): it takes any prefix of a flag, so each new key would break somebody's script.
  */
 int cmdline_parse(struct cmdline *cmdline, int argc, char **argv, struct error *err)
 {

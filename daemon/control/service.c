@@ -158,7 +158,8 @@ int service_set(struct service *service, const char *queue, char *const *pairs, 
 
 	if (!config || engine_apply(service->engine, config, err))
 		return -1;
-	/* Scripts that track a link set its rate many times a second, which would fill the journal.
+	/*
+	 * Scripts that track a link set its rate many times a second, which would fill the journal.
 	 */
 	for (size_t i = 0; i < pair_count; i++)
 		log_at(key_named(pairs[2 * i]) == &config_keys[KEY_RATE] ? LOG_DEBUG : LOG_INFO,

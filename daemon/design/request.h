@@ -14,7 +14,7 @@ struct design_request {
 	char flows[24];
 	char capacity[24];
 	char rtt[48];
-const char *option; /* follows from the law; may be NULL */
+	const char *option; /* follows from the law; may be NULL */
 };
 
 struct design_request request_for(const struct law *law, const double *manual,

@@ -2,6 +2,7 @@
 #include "kernel/datapath.h"
 
 #include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <linux/capability.h>
 #include <stdlib.h>
@@ -10,6 +11,12 @@
 #include <sys/random.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#ifdef __clang_analyzer__
+/* The analyser assumes that nothing from a system header frees, and so sees a leak in skeletons. */
+void skeleton_free(struct bpf_object_skeleton *skeleton);
+#define bpf_object__destroy_skeleton skeleton_free
+#endif
 
 #include "aqm.skel.h"
 #include "base/log.h"

@@ -15,7 +15,8 @@
 #define MINORS 0x10000
 #define TICK_S 64e-9
 #define HTB_VERSION 3
-/* Above this rate the largest super-packet takes under 2 ms, and splitting is not worth its cost.
+/*
+ * Above this rate the largest super-packet takes under 2 ms, and splitting is not worth its cost.
  */
 #define SPLIT_BELOW_BPS 300e6
 /* So fast that no packet takes a nanosecond: this TBF never holds one back. */

@@ -123,7 +123,8 @@ static void band(const void *state, const void *gains, const struct law_link *li
 {
 	const struct gains *g = gains;
 	const struct state *s = state;
-	/* On a link that is far from full a queue is only a burst, as in slow start, and will pass.
+	/*
+	 * On a link that is far from full a queue is only a burst, as in slow start, and will pass.
 	 */
 	const double lift_pkts =
 		clamp(s->idle - LIFT_FROM_IDLE, 0, MOST_LIFT) * link->rtt_s * link->capacity_pps;

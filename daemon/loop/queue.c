@@ -208,7 +208,8 @@ static void on_tick(void *arg, uint64_t late_ns)
 	histogram_add(&queue->lateness, (double)late_ns * 1e-9);
 	if (late_ns >= queue->period_ns)
 		queue->missed_periods += late_ns / queue->period_ns;
-	/* Just after a late step or one out of turn, the rates of so short a time would be noise.
+	/*
+	 * Just after a late step or one out of turn, the rates of so short a time would be noise.
 	 */
 	if (now_ns - queue->stepped_ns >= queue->period_ns / 4)
 		step(queue, now_ns);

@@ -7,7 +7,8 @@
 #include "loop/framing.h"
 #include "loop/port.h"
 
-/* The kernel takes about a microsecond for each qdisc or class, so dumps stay near 2 % of a core.
+/*
+ * The kernel takes about a microsecond for each qdisc or class, so dumps stay near 2 % of a core.
  */
 #define PAUSE_PER_NODE_NS 75000ULL
 #define LEAST_PAUSE_NS 400000ULL

@@ -71,9 +71,9 @@ bool keeps(struct frame frame)
 	return verdict == TC_ACT_UNSPEC;
 }
 
-void run_many(struct frame frame, int count, struct __sk_buff skb)
+void run_many(struct frame frame, int count, struct __sk_buff *skb)
 {
-	run(FILTER_ENFORCE, &frame, &skb, count);
+	run(FILTER_ENFORCE, &frame, skb ?: &(struct __sk_buff){ 0 }, count);
 }
 
 struct aqm_rate counts(void)

@@ -34,12 +34,11 @@ int fixture_load(void **state);
 int fixture_free(void **state);
 int fixture_reset(void **state);
 
-/* Runs a program once and returns its verdict. *frame and *skb (may be NULL) are as it left them.
- */
+/* Runs a program once, and returns its verdict. It may change *frame, and *skb if given. */
 int run_program(enum filter_role role, struct frame *frame, struct __sk_buff *skb);
 /* Whether the enforcing program keeps a copy of this frame. */
 bool keeps(struct frame frame);
-void run_many(struct frame frame, int count, struct __sk_buff skb);
+void run_many(struct frame frame, int count, struct __sk_buff *skb);
 struct aqm_rate counts(void);
 /* Makes the modelled queue this long. */
 void set_backlog_ms(double backlog_ms);

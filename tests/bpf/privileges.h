@@ -4,7 +4,8 @@
 
 #include "kernel/datapath.h"
 
-/* As datapath_load(), with only CAP_BPF and CAP_NET_ADMIN: the verifier is then at its strictest.
+/*
+ * As datapath_load(), with only CAP_BPF and CAP_NET_ADMIN: the verifier is then at its strictest.
  */
 struct datapath *load_with_least_privilege(unsigned int slots, struct error *err);
 

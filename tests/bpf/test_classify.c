@@ -35,7 +35,7 @@ static int slot_of(struct frame_spec spec, uint32_t mark)
 {
 	int found = -1;
 
-	run_many(frame_make(spec), 1, (struct __sk_buff){ .mark = mark });
+	run_many(frame_make(spec), 1, &(struct __sk_buff){ .mark = mark });
 	for (unsigned int slot = 0; slot < datapath->slots; slot++) {
 		if (datapath_counts(datapath, slot).packets)
 			found = (int)slot;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* Weights and the sparse lane. Loads do not decay here, so no result depends on the test's speed.
+/*
+ * Weights and the sparse lane. Loads do not decay here, so no result depends on the test's speed.
  */
 #include <linux/pkt_cls.h>
 
@@ -38,12 +39,12 @@ static void the_largest_flow_takes_the_drops(void **state)
 {
 	(void)state;
 	be_fair(AQM_WEIGH);
-	run_many(of_flow(1, 1000), 1400, (struct __sk_buff){ 0 });
-	run_many(of_flow(2, 1000), 300, (struct __sk_buff){ 0 });
+	run_many(of_flow(1, 1000), 1400, NULL);
+	run_many(of_flow(2, 1000), 300, NULL);
 	control->probability = CERTAIN / 100;
-	run_many(of_flow(2, 1000), 100, (struct __sk_buff){ 0 });
+	run_many(of_flow(2, 1000), 100, NULL);
 	assert_int_equal(counts().drops, 0);
-	run_many(of_flow(1, 1000), 100, (struct __sk_buff){ 0 });
+	run_many(of_flow(1, 1000), 100, NULL);
 	assert_int_equal(counts().drops, 100);
 }
 
@@ -99,7 +100,7 @@ static void a_flow_seen_in_the_near_future_keeps_its_load(void **state)
 	(void)state;
 	be_fair(AQM_FAIR);
 	control->batch_ns = UINT32_MAX;
-	run_many(of_flow(11, 1000), 10, (struct __sk_buff){ 0 });
+	run_many(of_flow(11, 1000), 10, NULL);
 	for (unsigned int cpu = 0; cpu < datapath->cpus; cpu++)
 		datapath->rate[cpu].view_now_ns -= NS_PER_MS;
 	assert_int_equal(class_of(of_flow(11, 1000)), BULK);

@@ -19,7 +19,7 @@ static void drops_the_given_fraction(void **state)
 
 		fixture_reset(state);
 		control->probability = (uint32_t)(p * CERTAIN);
-		run_many(PLAIN, TRIALS, (struct __sk_buff){ 0 });
+		run_many(PLAIN, TRIALS, NULL);
 		assert_int_equal(counts().packets, TRIALS);
 		assert_int_equal(counts().bytes, TRIALS * 1014ULL);
 		assert_int_equal(counts().dropped_bytes, counts().drops * 1014);
@@ -125,8 +125,8 @@ static void counts_the_segments_of_a_super_packet(void **state)
 		frame_make((struct frame_spec){ .protocol = IPPROTO_TCP, .ip_bytes = 40 + 2500 });
 
 	(void)state;
-	run_many(frame, 1, (struct __sk_buff){ .gso_size = 1000, .gso_segs = 3 });
-	run_many(frame, 1, (struct __sk_buff){ .gso_size = 1000 });
+	run_many(frame, 1, &(struct __sk_buff){ .gso_size = 1000, .gso_segs = 3 });
+	run_many(frame, 1, &(struct __sk_buff){ .gso_size = 1000 });
 	assert_int_equal(counts().packets, 2);
 	assert_int_equal(counts().segments, 6);
 	assert_int_equal(counts().bytes, 2 * (2500 + 3 * 54));
@@ -162,7 +162,7 @@ static void a_virtual_queue_drops_at_its_limit(void **state)
 	(void)state;
 	control->flags |= AQM_VIRTUAL;
 	control->limit_ns = 100 * NS_PER_MS;
-	run_many(PLAIN, 10000, (struct __sk_buff){ 0 });
+	run_many(PLAIN, 10000, NULL);
 	admitted_ns = 1000 * (counts().bytes - counts().dropped_bytes);
 	assert_in_range(admitted_ns, 100 * NS_PER_MS, 102 * NS_PER_MS + monotonic_ns() - start_ns);
 }
@@ -176,7 +176,7 @@ static void batches_lose_no_link_time(void **state)
 	control->batch_ns = 50000;
 	set_backlog_ms(2000);
 	before_ns = datapath->queue[0].empty_at_ns;
-	run_many(PLAIN, 10001, (struct __sk_buff){ 0 });
+	run_many(PLAIN, 10001, NULL);
 	for (unsigned int cpu = 0; cpu < datapath->cpus; cpu++)
 		pending_ns += datapath->rate[cpu].view_admitted_ns;
 	assert_in_range(pending_ns, 1, datapath->cpus * control->batch_ns);

@@ -45,7 +45,8 @@ struct method {
 /* Ends with a NULL law. */
 extern const struct method methods[];
 
-/* Runs the job's method. Either way the caller releases report->root; on failure it has no gains.
+/*
+ * Runs the job's method. Either way the caller releases report->root; on failure it has no gains.
  */
 int job_run(const struct job *job, struct report *report, struct error *err);
 

@@ -24,7 +24,8 @@ struct margins {
 	double axis_rad_s;
 };
 
-/* From 1e-8 to 100 radians a round trip, which spans the slowest TCP and the delay's first turns.
+/*
+ * From 1e-8 to 100 radians a round trip, which spans the slowest TCP and the delay's first turns.
  */
 double sweep_rad_s(double rtt_s, int point);
 struct margins sweep_margins(const struct sweep *sweep);

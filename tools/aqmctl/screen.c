@@ -33,16 +33,16 @@ struct box {
 struct graph {
 	const char *title;
 	enum series series;
+	enum ink ink;
 	struct label (*label)(double value);
 	double least_top; /* so that noise around zero stays flat */
-	enum ink ink;
 };
 
 static const struct graph graphs[SERIES_COUNT] = {
-	{ "delay", SERIES_DELAY_MS, label_ms, 1, INK_GOOD },
-	{ "rate", SERIES_RATE_BPS, label_rate, 1e5, INK_RATE },
-	{ "probability", SERIES_PROBABILITY, label_percent, 1e-3, INK_SIGNAL },
-	{ "drops and marks a second", SERIES_SIGNALS_PER_S, label_short, 10, INK_SIGNAL },
+	{ "delay", SERIES_DELAY_MS, INK_GOOD, label_ms, 1 },
+	{ "rate", SERIES_RATE_BPS, INK_RATE, label_rate, 1e5 },
+	{ "probability", SERIES_PROBABILITY, INK_SIGNAL, label_percent, 1e-3 },
+	{ "drops and marks a second", SERIES_SIGNALS_PER_S, INK_SIGNAL, label_short, 10 },
 };
 
 static SCREEN *terminal;
@@ -259,7 +259,7 @@ static void draw_queues(const struct view *view, const json_t *queue)
 	int height = draw_footer(view, queue), count = (int)json_array_size(view->queues);
 	int rows = MIN(count, MAX(height / 3, 1));
 
-	if (!queue) {
+	if (!count) {
 		put(0, 1, A_BOLD, view->connected ? "aqmd has no queue." : "Waiting for aqmd.");
 	} else if (COLS < 70 || height - rows - 2 < MIN_GRAPHS_HEIGHT) {
 		draw_table(view, MIN(count, MAX(height - 1, 1)));

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: MIT */
-/* aqmctl top: polls the daemon and reads keys. Each poll connects anew, so it outlives a restart.
+/*
+ * aqmctl top: polls the daemon and reads keys. Each poll connects anew, so it outlives a restart.
  */
 #include <curses.h>
 #include <poll.h>

@@ -49,7 +49,7 @@ int main(int argc, char **argv)
 	static struct frame frames[BATCH];
 	struct mmsghdr messages[BATCH];
 	struct iovec vectors[BATCH];
-	double seconds, per_s, elapsed_s = 0;
+	double seconds, per_s;
 	unsigned long destinations, sent = 0;
 	uint64_t start_ns;
 	int fd;
@@ -69,9 +69,12 @@ int main(int argc, char **argv)
 		messages[i] =
 			(struct mmsghdr){ .msg_hdr = { .msg_iov = &vectors[i], .msg_iovlen = 1 } };
 	}
-	for (start_ns = monotonic_ns(); elapsed_s < seconds;
-	     elapsed_s = (double)(monotonic_ns() - start_ns) * 1e-9) {
+	for (start_ns = monotonic_ns();;) {
+		const double elapsed_s = (double)(monotonic_ns() - start_ns) * 1e-9;
 		int count;
+
+		if (elapsed_s >= seconds)
+			break;
 
 		if (per_s > 0 && (double)sent > per_s * elapsed_s) {
 			usleep(500);

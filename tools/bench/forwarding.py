@@ -24,7 +24,7 @@ def _row(net: Router, name: str) -> int:
     ratios = sorted(both / single for single, both in rounds)
     print(f"| {name} | {one:.2f} | {two:.2f} | {statistics.median(ratios):.2f} "
           f"({ratios[0]:.2f} to {ratios[-1]:.2f}) |", flush=True)
-    return sum(map(sum, rounds))
+    return sum(single + both for single, both in rounds)
 
 
 def run() -> None:

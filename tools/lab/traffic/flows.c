@@ -140,12 +140,13 @@ static void receive_more(struct end *end, double now_s)
 static void accept_flows(struct end *listener, double now_s)
 {
 	struct source *source = listener->owner;
-	struct sockaddr_storage peer = { 0 };
+	struct sockaddr_storage peer;
 	socklen_t size = sizeof(peer);
 	struct flow *flow;
 	int fd;
 
 	(void)now_s;
+	*port_of(&peer) = 0;
 	while ((fd = accept4(listener->fd, (struct sockaddr *)&peer, &size, SOCK_NONBLOCK)) >= 0) {
 		TAILQ_FOREACH(flow, &source->flows, link)
 			if (flow->port == *port_of(&peer) && flow->receiver.fd < 0)
