@@ -53,15 +53,18 @@ static __always_inline bool take_lane(const struct work *work, const struct aqm_
 	struct aqm_queue *q;
 
 	if (likely(flow->load_ns >
-		   (is_small(work) ? READ_ONCE(ctl->small_load_ns) : ctl->sparse_load_ns)) ||
-	    after(flow->bulk_until_tick, work->now_tick))
+		   (is_small(work) ? READ_ONCE(ctl->small_load_ns) : ctl->sparse_load_ns)))
 		return false;
 	q = bpf_map_lookup_elem(&queue, &work->slot);
 	if (!q)
 		return false;
 	now_ns = cpu->view_now_ns;
-	free_at = (q->lane_free_at_ns > now_ns ? q->lane_free_at_ns : now_ns) +
-		  (__u64)work->cost_ns * AQM_LANE_PARTS;
+	free_at = q->lane_free_at_ns > now_ns ? q->lane_free_at_ns : now_ns;
+	/* What the lane has spent ahead of its budget held the bulk queue up further. */
+	if (after(flow->bulk_until_tick + to_ticks(free_at - now_ns) / (AQM_LANE_PARTS - 1),
+		  work->now_tick))
+		return false;
+	free_at += (__u64)work->cost_ns * AQM_LANE_PARTS;
 	if (free_at - now_ns > (is_small(work) ? ctl->lane_ns : ctl->lane_ns / 2))
 		return false;
 	q->lane_free_at_ns = free_at;
@@ -94,11 +97,13 @@ static __always_inline void charge(const struct work *work, struct aqm_rate *cpu
 	flow->load_ns = saturate((__u64)flow->load_ns + work->cost_ns);
 	cpu->weight_sum += work->weight;
 	cpu->weighed++;
-	/* The lane can stretch the wait by a third. */
-	if (work->wait_ns)
-		flow->bulk_until_tick =
-			work->now_tick +
-			to_ticks(work->wait_ns + work->wait_ns / 2 + ORDER_MARGIN_NS);
+	/*
+	 * Within its budget the lane can stretch the wait by a third. The margin counts from when
+	 * the model emptied, even if that is past, so only a link that is really idle needs none.
+	 */
+	if (!work->lane)
+		flow->bulk_until_tick = to_ticks(cpu->view_empty_at_ns + cpu->view_admitted_ns +
+						 work->wait_ns / 2 + ORDER_MARGIN_NS);
 }
 
 #endif

@@ -3,6 +3,7 @@
  * Weights and the sparse lane. Loads do not decay here, so no result depends on the test's speed.
  */
 #include <linux/pkt_cls.h>
+#include <unistd.h>
 
 #include "fixture.h"
 
@@ -70,6 +71,22 @@ static void a_flow_with_packets_in_the_bulk_queue_stays_there(void **state)
 	assert_int_equal(class_of(of_flow(6, 100)), SPARSE);
 }
 
+static void a_burst_in_the_lane_keeps_a_flow_in_the_bulk_queue_for_longer(void **state)
+{
+	(void)state;
+	be_fair(AQM_FAIR);
+	set_backlog_ms(1);
+	control->lane_ns = 0;
+	assert_int_equal(class_of(of_flow(12, 100)), BULK);
+	control->lane_ns = UINT32_MAX;
+	datapath->queue[0].lane_free_at_ns = monotonic_ns() + 4 * NS_PER_S;
+	usleep(20000);
+	assert_int_equal(class_of(of_flow(12, 100)), BULK);
+	datapath->queue[0].lane_free_at_ns = 0;
+	usleep(20000);
+	assert_int_equal(class_of(of_flow(12, 100)), SPARSE);
+}
+
 static void the_lane_keeps_half_its_burst_for_small_packets(void **state)
 {
 	(void)state;
@@ -113,6 +130,7 @@ int main(void)
 		BPF_TEST(a_flow_leaves_the_lane_as_it_grows),
 		BPF_TEST(a_flow_seen_in_the_near_future_keeps_its_load),
 		BPF_TEST(a_flow_with_packets_in_the_bulk_queue_stays_there),
+		BPF_TEST(a_burst_in_the_lane_keeps_a_flow_in_the_bulk_queue_for_longer),
 		BPF_TEST(the_lane_keeps_half_its_burst_for_small_packets),
 		BPF_TEST(sparse_flows_get_signals_only_from_a_law_without_weights),
 	};
