@@ -54,10 +54,3 @@ uint64_t monotonic_ns(void)
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	return (uint64_t)now.tv_sec * NS_PER_S + (uint64_t)now.tv_nsec;
 }
-
-double clamp(double value, double low, double high)
-{
-	if (value > high)
-		return high;
-	return value > low ? value : low;
-}

@@ -23,6 +23,11 @@ FILE *xmemstream(char **text, size_t *size) __attribute__((returns_nonnull));
 uint64_t monotonic_ns(void);
 
 /* NaN gives low. */
-double clamp(double value, double low, double high);
+static inline double clamp(double value, double low, double high)
+{
+	if (value > high)
+		return high;
+	return value > low ? value : low;
+}
 
 #endif

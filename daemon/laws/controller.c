@@ -194,11 +194,11 @@ static bool far_apart(double a, double b)
 
 static bool moved_far(const struct law_link *a, const struct law_link *b)
 {
-	struct model_point from = model_of_link(a);
-	struct model_point to = model_of_link(b);
+	const double from_s = model_rtt_s(a), to_s = model_rtt_s(b);
 
-	return far_apart(from.capacity_pps, to.capacity_pps) || far_apart(from.flows, to.flows) ||
-	       far_apart(from.rtt_s, to.rtt_s) || far_apart(from.window_pkts, to.window_pkts) ||
+	return far_apart(a->capacity_pps, b->capacity_pps) || far_apart(a->flows, b->flows) ||
+	       far_apart(from_s, to_s) ||
+	       far_apart(from_s * a->capacity_pps / a->flows, to_s * b->capacity_pps / b->flows) ||
 	       far_apart(law_rtt_s(a), law_rtt_s(b)) || far_apart(a->target_pkts, b->target_pkts) ||
 	       far_apart(a->limit_pkts, b->limit_pkts);
 }

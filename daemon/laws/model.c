@@ -22,10 +22,14 @@ struct model_point model_point(double flows, double capacity_pps, double rtt_s)
 	};
 }
 
+double model_rtt_s(const struct law_link *link)
+{
+	return link->rtt_max_s + link->target_pkts / link->capacity_pps;
+}
+
 struct model_point model_of_link(const struct law_link *link)
 {
-	return model_point(link->flows, link->capacity_pps,
-			   link->rtt_max_s + link->target_pkts / link->capacity_pps);
+	return model_point(link->flows, link->capacity_pps, model_rtt_s(link));
 }
 
 struct model_point model_for_gains(const struct law_link *link)

@@ -22,7 +22,8 @@ struct model_point {
 };
 
 struct model_point model_point(double flows, double capacity_pps, double rtt_s);
-/* At the link's target and longest round trip. */
+/* Both at the link's target and longest round trip. */
+double model_rtt_s(const struct law_link *link);
 struct model_point model_of_link(const struct law_link *link);
 /*
  * The same with no more flows than have two packets each. Beyond that TCP waits for timeouts, the

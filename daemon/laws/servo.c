@@ -26,11 +26,12 @@ void servo_start(struct servo *servo, struct servo_law law, double backlog_pkts,
  */
 static double release(double integral, struct servo_law law, const struct law_sample *sample)
 {
-	double p0 = model_of_link(law.link).p0_drop;
-	double excess = integral - (law.squared ? sqrt(2 * p0) : 2 * p0);
+	double p0, excess;
 
-	if (excess < 0 || sample->backlog_pkts >= fmin(STARVED_PKTS, law.link->target_pkts / 2))
+	if (integral <= 0 || sample->backlog_pkts >= fmin(STARVED_PKTS, law.link->target_pkts / 2))
 		return 0;
+	p0 = model_of_link(law.link).p0_drop;
+	excess = fmax(integral - (law.squared ? sqrt(2 * p0) : 2 * p0), 0);
 	return law_smooth(0, excess, sample->dt_s, RELEASE_RTTS * law_rtt_s(law.link));
 }
 
