@@ -143,8 +143,7 @@ static int serve(struct client *client, const struct request *request, struct er
 		return start_trace(client, request->queue, err);
 	if (request->command == COMMAND_SET || request->command == COMMAND_RELOAD)
 		return change(client, request, err);
-	if (listing_start(&client->listing, client->pool->service, request->command == COMMAND_SHOW,
-			  request->queue, client->out, err))
+	if (listing_start(&client->listing, client->pool->service, request, client->out, err))
 		return -1;
 	client->phase = LISTING;
 	return 0;

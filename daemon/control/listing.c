@@ -22,9 +22,11 @@ void append_json(struct evbuffer *out, json_t *value, size_t flags)
 	json_decref(value);
 }
 
-int listing_start(struct listing *listing, struct service *service, bool show, const char *queue,
+int listing_start(struct listing *listing, struct service *service, const struct request *request,
 		  struct evbuffer *out, struct error *err)
 {
+	const bool show = request->command == COMMAND_SHOW;
+	const char *queue = request->queue;
 	const struct config *config = engine_config(service->engine);
 	int index = queue ? config_find_queue(config, queue, err) : 0;
 
@@ -37,6 +39,7 @@ int listing_start(struct listing *listing, struct service *service, bool show, c
 		.next = (size_t)index,
 		.end = queue ? (size_t)index + 1 : config->queue_count,
 		.show = show,
+		.brief = request->brief,
 		.whole = !queue,
 		.in_text = show,
 	};
@@ -113,6 +116,7 @@ bool listing_step(struct listing *listing, struct evbuffer *out)
 	if (listing->show)
 		append_json(out, report_settings(&status), 0);
 	else
-		append_json(out, report_status(&status), JSON_REAL_PRECISION(STATUS_DIGITS));
+		append_json(out, listing->brief ? report_brief(&status) : report_status(&status),
+			    JSON_REAL_PRECISION(STATUS_DIGITS));
 	return true;
 }

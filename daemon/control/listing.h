@@ -8,6 +8,7 @@
 
 #include <jansson.h>
 
+#include "control/request.h"
 #include "control/service.h"
 
 struct evbuffer;
@@ -17,13 +18,13 @@ struct listing {
 	unsigned long roster;
 	size_t first, end, next; /* indexes of queues */
 	size_t next_interface;
-	bool show;
+	bool show, brief;
 	bool whole; /* the whole config, not one queue */
 	bool in_text; /* within the "config" string of a show */
 };
 
-/* `queue` is NULL for all. Writes nothing if it fails. */
-int listing_start(struct listing *listing, struct service *service, bool show, const char *queue,
+/* Writes nothing if it fails. */
+int listing_start(struct listing *listing, struct service *service, const struct request *request,
 		  struct evbuffer *out, struct error *err);
 /* False once it has ended the reply's line. */
 bool listing_step(struct listing *listing, struct evbuffer *out);

@@ -49,7 +49,7 @@ const struct law *law_in_force(const struct queue_status *status)
 	return status->law ? status->law : status->config->law;
 }
 
-json_t *report_status(const struct queue_status *status)
+json_t *report_brief(const struct queue_status *status)
 {
 	const struct queue_config *config = status->config;
 	const struct law *law = law_in_force(status);
@@ -57,26 +57,40 @@ json_t *report_status(const struct queue_status *status)
 
 	put(queue, "name", json_string(config->name));
 	put(queue, "interface", json_string(config->interface));
-	put(queue, "direction", json_string(direction_names[config->direction]));
-	put(queue, "mode", json_string(mode_names[config->mode]));
 	put(queue, "state", json_string(state_names[status->state]));
 	put(queue, "controller", json_string(law->name));
 	put(queue, "pending_controller",
 	    law == config->law ? json_null() : json_string(config->law->name));
+	put(queue, "probability", number(status->probability));
+	put(queue, "delay_ms", number(status->delay_s * 1e3));
+	put(queue, "target_ms", number(status->target_s * 1e3));
+	put(queue, "departure_bps", number(status->departure_bps));
+	put(queue, "drops", counter(status->drops));
+	put(queue, "marks", counter(status->marks));
+
+	for (size_t i = 0; i < status->warning_count; i++)
+		json_array_append_new(warnings, report_text(status->warnings[i]));
+	put(queue, "warnings", warnings);
+	return queue;
+}
+
+json_t *report_status(const struct queue_status *status)
+{
+	const struct queue_config *config = status->config;
+	json_t *queue = report_brief(status);
+
+	put(queue, "direction", json_string(direction_names[config->direction]));
+	put(queue, "mode", json_string(mode_names[config->mode]));
 	put(queue, "fair", json_boolean(config->fair));
 	put(queue, "idle", json_boolean(status->idle));
 	put(queue, "slot", counter(status->slot));
 
-	put(queue, "probability", number(status->probability));
 	put(queue, "backlog_bytes",
 	    counter((uint64_t)llround(clamp(status->backlog_bytes, 0, 1e18))));
-	put(queue, "delay_ms", number(status->delay_s * 1e3));
-	put(queue, "target_ms", number(status->target_s * 1e3));
 	put(queue, "period_ms", number(status->period_s * 1e3));
 	put(queue, "rate_bps", number(config->rate_bps > 0 ? config->rate_bps : NAN));
 	put(queue, "capacity_bps", number(status->capacity_bps));
 	put(queue, "arrival_bps", number(status->arrival_bps));
-	put(queue, "departure_bps", number(status->departure_bps));
 	put(queue, "packet_bytes", number(status->packet_bytes));
 	put(queue, "loss_ratio", number(status->loss_ratio));
 	put(queue, "flows", number(status->flows));
@@ -84,17 +98,11 @@ json_t *report_status(const struct queue_status *status)
 
 	put(queue, "packets", counter(status->packets));
 	put(queue, "bytes", counter(status->bytes));
-	put(queue, "drops", counter(status->drops));
-	put(queue, "marks", counter(status->marks));
 	put(queue, "overflows", counter(status->overflows));
 	put(queue, "periods", counter(status->periods));
 	put(queue, "missed_periods", counter(status->missed_periods));
 	put(queue, "late_median_ms", lateness_ms(status, 0.5));
 	put(queue, "late_p99_ms", lateness_ms(status, 0.99));
-
-	for (size_t i = 0; i < status->warning_count; i++)
-		json_array_append_new(warnings, report_text(status->warnings[i]));
-	put(queue, "warnings", warnings);
 	return queue;
 }
 

@@ -14,6 +14,8 @@ extern const char *const state_names[];
 const struct law *law_in_force(const struct queue_status *status);
 
 json_t *report_status(const struct queue_status *status);
+/* The part of it that a table of all queues needs. */
+json_t *report_brief(const struct queue_status *status);
 /* {"name", "settings", "gains"} */
 json_t *report_settings(const struct queue_status *status);
 /* Its section of a config file, with what is measured or derived in comments. */

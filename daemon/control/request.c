@@ -6,7 +6,7 @@
 #include "config/words.h"
 
 static const char *const command_names[] = { "status", "show", "set", "reload", "trace", NULL };
-static const char *const field_names[] = { "command", "queue", "settings", NULL };
+static const char *const field_names[] = { "command", "queue", "settings", "brief", NULL };
 
 static int read_settings(struct request *request, struct error *err)
 {
@@ -73,6 +73,10 @@ int request_parse(struct request *request, const char *line, size_t length, stru
 
 	if (check_fields(request->json, err))
 		return -1;
+	value = json_object_get(request->json, "brief");
+	if (value && (!json_is_boolean(value) || index != COMMAND_STATUS))
+		return fail(err, "\"brief\" is true or false, and goes only with status");
+	request->brief = json_is_true(value);
 	value = json_object_get(request->json, "queue");
 	request->queue = json_string_value(value);
 	if (!request->queue &&

@@ -4,6 +4,7 @@
 #define AQMD_CONTROL_REQUEST_H
 
 #include <jansson.h>
+#include <stdbool.h>
 
 #include "base/error.h"
 #include "protocol.h"
@@ -19,6 +20,7 @@ enum command {
 struct request {
 	enum command command;
 	const char *queue; /* NULL for all */
+	bool brief;
 	char *pairs[2 * PROTOCOL_MAX_SETTINGS];
 	size_t pair_count;
 	json_t *json; /* holds the strings */

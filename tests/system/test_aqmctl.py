@@ -50,7 +50,9 @@ def test_failure_exits_1(words, says):
 
 
 @pytest.mark.parametrize("answer, says", [
-    (b"", "hung up"), (b'{"queues": [', "hung up"), (b"220 ready\n", "is not aqmd")])
+    (b"", "hung up"), (b'{"queues": [', "hung up"), (b"220 ready\n", "is not aqmd"),
+    (b'{"queues":[' + b"{}," * 30000 + b'{}],"error":"ask again"}\n', "ask again")],
+    ids=["nothing", "cut", "stranger", "long"])
 def test_a_broken_answer_is_explained(tmp_path, answer, says):
     def answer_once():
         with server.accept()[0] as client:
@@ -61,7 +63,7 @@ def test_a_broken_answer_is_explained(tmp_path, answer, says):
         server.bind(str(tmp_path / "socket"))
         server.listen()
         threading.Thread(target=answer_once, daemon=True).start()
-        result = aqmctl("--socket", tmp_path / "socket")
+        result = aqmctl("--json", "--socket", tmp_path / "socket")
     assert result.returncode == 1 and says in result.stderr
 
 
@@ -96,6 +98,15 @@ def test_status_is_the_default_and_shows_warnings(rig):
     assert (queue["name"], queue["rtt_ms"]) == ("wan", None)
     unknown = aqmd.ctl("status", "wlan")
     assert unknown.returncode == 1 and "wlan" in unknown.stderr
+
+
+def test_the_status_of_many_queues_is_whole_in_every_form(rig):
+    aqmd = rig.aqmd("".join(queue_section(f"q{n}", rate="1mbit", match_mark=n + 1)
+                            for n in range(200)))
+    full = json.loads(aqmd.ctl("--json").stdout)["queues"]
+    brief = aqmd.request("status", brief=True)["queues"]
+    assert len(full) == len(brief) == len(aqmd.ctl().stdout.splitlines()) - 1 == 200
+    assert {"name", "warnings"} < brief[0].keys() < full[0].keys()
 
 
 def test_set_is_all_or_nothing_and_show_loads(rig):

@@ -37,6 +37,7 @@ TEST(refuses_a_request_in_words)
 		{ "{\"command\":\"show\",\"Queue\":\"a\"}", "did you mean queue?" },
 		{ "{\"command\":\"show\",\"queue\":1}", "as a string" },
 		{ "{\"command\":\"show\",\"queue\":\"a\\u0000b\"}", "not JSON" },
+		{ "{\"command\":\"show\",\"brief\":true}", "only with status" },
 		{ "{\"command\":\"trace\"}", "needs \"queue\"" },
 		{ "{\"command\":\"set\",\"queue\":\"a\",\"settings\":[\"ecn\"]}", "KEY, VALUE" },
 		{ "{\"command\":\"set\",\"queue\":\"a\",\"settings\":[\"flows\",6]}", "item 2" },

@@ -13,6 +13,10 @@
 #include "output.h"
 #include "protocol.h"
 
+/* Indenting a longer one takes more time than the daemon's answer did, and only programs read it.
+ */
+#define LONG_REPLY_BYTES 65536
+
 /* Without --socket: the usual place, or else the one that the system's configuration names. */
 static int find_socket(struct sockaddr_un *address, struct error *err)
 {
@@ -85,6 +89,8 @@ static char *encode(const struct request *request, struct error *err)
 		fail(err, "the queue name \"%s\" is not UTF-8 text; type it again", request->queue);
 		return NULL;
 	}
+	if (request->brief)
+		json_object_set_new(object, "brief", json_true());
 	if (request->settings)
 		json_object_set_new(object, "settings", json_array());
 	for (char *const *word = request->settings; word && *word; word++) {
@@ -115,80 +121,106 @@ static void send_line(int fd, const char *line)
 	}
 }
 
-static json_t *receive(FILE *stream, int timeout_s, struct error *err)
+/* One whole line, which the caller frees. */
+static char *receive(FILE *stream, int timeout_s, struct error *err)
 {
-	json_t *reply = NULL;
 	char *line = NULL;
 	size_t size = 0;
 	ssize_t length;
 
 	errno = 0;
 	length = getline(&line, &size, stream);
-	if (length > 0 && line[length - 1] == '\n') {
-		reply = json_loadb(line, length, 0, NULL);
-		if (!json_is_object(reply) || json_object_get(reply, "error")) {
-			fail(err, "%s",
-			     json_is_object(reply) ? string_of(reply, "error") :
-						     "what answered is not aqmd; check --socket");
-			json_decref(reply);
-			reply = NULL;
-		}
-	} else if (errno == EAGAIN) {
+	if (length > 0 && line[length - 1] == '\n')
+		return line;
+	if (errno == EAGAIN)
 		fail(err, "aqmd did not answer within %d s; see whether it is stopped or hung",
 		     timeout_s);
-	} else {
+	else
 		fail(err, "aqmd hung up without an answer; see its log (journalctl -u aqmd)");
+	free(line);
+	return NULL;
+}
+
+/* Returns the reply's line. On success the connection stays open in *kept, if that is given. */
+static char *exchange(const struct request *request, FILE **kept, struct error *err)
+{
+	int timeout_s = request->timeout_s ?: CLIENT_TIMEOUT_S;
+	char *line = encode(request, err), *reply = NULL;
+	FILE *stream = line ? connect_to_daemon(timeout_s, err) : NULL;
+
+	if (stream) {
+		send_line(fileno(stream), line);
+		reply = receive(stream, timeout_s, err);
+		if (reply && kept)
+			*kept = stream;
+		else
+			fclose(stream);
 	}
 	free(line);
 	return reply;
 }
 
-/* On success the connection stays open, in *stream. */
-static json_t *exchange(const struct request *request, FILE **stream, struct error *err)
+/* Frees the line. With none, *err already says why. */
+static json_t *decode(char *line, struct error *err)
 {
-	int timeout_s = request->timeout_s ?: CLIENT_TIMEOUT_S;
-	char *line = encode(request, err);
-	json_t *reply = NULL;
+	json_t *reply;
 
-	*stream = line ? connect_to_daemon(timeout_s, err) : NULL;
-	if (*stream) {
-		send_line(fileno(*stream), line);
-		reply = receive(*stream, timeout_s, err);
-		if (!reply)
-			fclose(*stream);
-	}
+	if (!line)
+		return NULL;
+	reply = json_loads(line, 0, NULL);
 	free(line);
-	return reply;
+	if (json_is_object(reply) && !json_object_get(reply, "error"))
+		return reply;
+	fail(err, "%s",
+	     json_is_object(reply) ? string_of(reply, "error") :
+				     "what answered is not aqmd; check --socket");
+	json_decref(reply);
+	return NULL;
 }
 
 json_t *client_ask(const struct request *request, struct error *err)
 {
-	FILE *stream;
-	json_t *reply = exchange(request, &stream, err);
-
-	if (reply)
-		fclose(stream);
-	return reply;
+	return decode(exchange(request, NULL, err), err);
 }
 
 FILE *client_stream(const struct request *request, struct error *err)
 {
-	FILE *stream;
-	json_t *reply = exchange(request, &stream, err);
+	FILE *stream = NULL;
+	json_t *reply = decode(exchange(request, &stream, err), err);
 
-	if (!reply)
+	if (!stream)
 		return NULL;
+	if (!reply) {
+		fclose(stream);
+		return NULL;
+	}
 	json_decref(reply);
 	set_timeout(fileno(stream), 0);
 	return stream;
 }
 
+/* A listing that failed ends with its error, and not with the array. */
+static bool is_long_listing(const char *line)
+{
+	const size_t length = strlen(line);
+
+	return length > LONG_REPLY_BYTES && line[0] == '{' &&
+	       strcmp(line + length - 3, "]}\n") == 0;
+}
+
 int client_run(const struct request *request, void (*print_text)(const json_t *reply))
 {
 	struct error err;
-	json_t *reply = client_ask(request, &err), *warning;
+	char *line = exchange(request, NULL, &err);
+	json_t *reply, *warning;
 	size_t i;
 
+	if (line && options.json && is_long_listing(line)) {
+		fputs(line, stdout);
+		free(line);
+		return EXIT_SUCCESS;
+	}
+	reply = decode(line, &err);
 	if (!reply)
 		return failure("%s", err.text);
 	json_array_foreach(json_object_get(reply, "warnings"), i, warning)

@@ -4,6 +4,7 @@
 #define AQMCTL_CLIENT_H
 
 #include <jansson.h>
+#include <stdbool.h>
 #include <stdio.h>
 
 #include "base/error.h"
@@ -17,6 +18,7 @@ struct request {
 	const char *command;
 	const char *queue; /* or NULL */
 	char *const *settings; /* KEY, VALUE, KEY, VALUE... NULL; or NULL */
+	bool brief;
 	int timeout_s; /* or 0 for CLIENT_TIMEOUT_S */
 };
 

@@ -95,7 +95,9 @@ static void print_one(const json_t *reply)
 
 int cmd_status(int argc, char **argv)
 {
-	struct request request = { .command = "status", .queue = argc ? argv[0] : NULL };
+	struct request request = { .command = "status",
+				   .queue = argc ? argv[0] : NULL,
+				   .brief = !argc && !options.json };
 
 	return client_run(&request, argc ? print_one : print_table);
 }
