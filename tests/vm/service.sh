@@ -87,6 +87,7 @@ ip netns exec sender iperf3 -c 10.2.0.2 -P 8 -C cubic -t 3600 >/dev/null &
 await status_has '"drops": [0-9]{2}'
 record running
 grep -E '^(CapEff|NoNewPrivs|Seccomp):' "/proc/$(main_pid)/status" >privileges
+chrt -p "$(main_pid)" >scheduling
 setpriv --reuid nobody aqmctl status >reader
 setpriv --reuid nobody aqmctl set wan target 1ms 2>>reader || true
 aqmctl --json doctor >doctor.json

@@ -72,6 +72,10 @@ def test_it_controls_traffic_with_two_capabilities(seen):
     assert "error" not in levels
 
 
+def test_it_has_real_time_priority_and_its_children_do_not(seen):
+    assert "SCHED_FIFO|SCHED_RESET_ON_FORK" in seen.text("scheduling")
+
+
 def test_anyone_may_read_but_not_change(seen):
     assert re.search(r"wan +wan +active.*permission denied", seen.text("reader"), re.S)
 
