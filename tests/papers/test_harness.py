@@ -11,11 +11,12 @@ import pytest
 
 from papers import law, plot, table
 from papers.claims import Claim, Finding, Result, below
+from papers.experiments import EXPERIMENTS
 from papers.fluid import Tcp
 from papers.law import Law, Replay, Switched
 from papers.loop import Sample, Trace
 from papers.measure import Band, mean, steady
-from papers.programs import PapersError, built
+from papers.programs import ROOT, PapersError, built
 
 NET = Tcp(60, 3750, 0.2, target_pkts=175, limit_pkts=800, duration_s=8, period_s=0.01)
 BALANCE = 2 / ((0.2 * 3750 + 175) / 60)**2
@@ -123,6 +124,13 @@ def test_a_plot_is_a_small_png(tmp_path):
               tmp_path / "plot.png")
     image = (tmp_path / "plot.png").read_bytes()
     assert image.startswith(b"\x89PNG") and len(image) < 100_000
+
+
+def test_the_manual_has_rows_and_a_plot_for_every_experiment():
+    page = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
+    for experiment in EXPERIMENTS:
+        assert table.row_start(experiment.name) in page
+        assert (ROOT / "docs" / "img" / f"paper-{experiment.name}.png").exists()
 
 
 def test_an_unknown_experiment_lists_the_known_ones():

@@ -24,7 +24,7 @@ FORMS: dict[str, Contender] = {
 }
 
 
-def network(*udp: Udp, extra_delay_s: float = 0, duration_s: float = 100) -> Dumbbell:
+def network(*udp: Udp, extra_delay_s: float = 0, duration_s: float = 90) -> Dumbbell:
     """Hollot's network."""
     ftp = Ftp(60, (0.16 + extra_delay_s, 0.24 + extra_delay_s))
     return Dumbbell(rate_bps=15e6, packet_bytes=500, target_pkts=175, limit_pkts=800,

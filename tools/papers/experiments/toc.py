@@ -61,7 +61,7 @@ def experiment_3(runner: Runner) -> Result:
         figures = [f"{level(steady(t))} ({seconds(s)})" for t, s in zip(traces, times_s)]
         return Finding(", ".join(figures), max(times_s) <= 7)
 
-    nets = [network(target, Ftp(150, RTT_S)) for target in (50, 100, 150)]
+    nets = [network(target, Ftp(150, RTT_S), duration_s=20) for target in (50, 100, 150)]
     # The paper prints no gains here; the printed form derives them by its formulas.
     runs = by_contender([runner.run_all(net, contenders(net, {}), f"{net.target_pkts} packets")
                          for net in nets])
