@@ -31,16 +31,6 @@ static __always_inline bool surely_passes(const struct work *work, const struct 
 	       work->delay_ns <= ctl->limit_ns && work->segments == 1;
 }
 
-/* Whether marks must give way to drops. */
-static __always_inline bool overloaded(const struct work *work, const struct aqm_control *ctl,
-				       __u64 chance)
-{
-	if (work->delay_ns / 4 > ctl->ceiling_ns)
-		return true;
-	return work->delay_ns > ctl->target_ns &&
-	       (ctl->probability > CERTAIN / 4 || chance > CERTAIN / 2);
-}
-
 /*
  * A flow slows down once for all its losses in a round trip. So what must be shed is taken mostly
  * from flows that have just had a signal, which costs the link nothing more.
