@@ -9,6 +9,7 @@
 #define WEIGHT_ONE (1U << AQM_WEIGHT_SHIFT)
 #define MAX_SHARE (WEIGHT_ONE * 3 / 2) /* a weight of 657 */
 #define SMALL_PACKET_BYTES 320
+#define STRAIN_PACKETS 32
 /* Allows for a late shaper when we judge that a flow's bulk packets have left. */
 #define ORDER_MARGIN_NS 2000000
 
@@ -80,15 +81,31 @@ static __always_inline void weigh(struct work *work, const struct aqm_control *c
 		work->lane = take_lane(work, ctl, cpu, flow);
 	if (ctl->flags & AQM_WEIGH) {
 		work->weight = flow_weight(ctl, flow);
+		work->strain = flow->strain;
 		work->reacting = work->now_tick - flow->signalled_tick < ctl->react_ticks;
 	}
 }
 
-/* After it. */
+/*
+ * A weight can mark every packet of a TCP flow for the round trip that it needs to answer. Only a
+ * flow that stays marked is not answering. A super-packet's mark was meant for one of its segments.
+ */
+static __always_inline void note_strain(const struct work *work, struct flow *flow)
+{
+	const __u32 step = 0xffffffffU / STRAIN_PACKETS;
+
+	flow->strain -= flow->strain / STRAIN_PACKETS;
+	if (work->verdict != PASS)
+		flow->strain += work->verdict == MARK ? step / work->segments : step;
+}
+
+/* After the verdict. */
 static __always_inline void charge(const struct work *work, struct aqm_rate *cpu, struct flow *flow)
 {
 	if (work->verdict != PASS && !work->reacting)
 		flow->signalled_tick = work->now_tick;
+	if (work->packet.tos & ECN_MASK)
+		note_strain(work, flow);
 	if (work->verdict == DROP) {
 		/* A part counts against the flow, so that flooding harder earns less. */
 		flow->load_ns = saturate((__u64)flow->load_ns + work->cost_ns / 16);

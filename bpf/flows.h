@@ -23,13 +23,14 @@ struct flow {
 	__u32 load_ns;
 	__u32 bulk_until_tick; /* it may have packets in the bulk queue until then */
 	__u32 signalled_tick;
+	__u32 strain; /* the part of its recent packets that had a signal, of 2^32 */
 
 	__u32 highest_seq;
 	__u32 probe_due_tick; /* when the forward path next looks at the probe */
 	__u32 probe_tick;
 	__u32 probe_value;
-	__u32 probe_stage;
-	__u32 probes;
+	__u16 probe_stage;
+	__u16 probes;
 	struct recent_min down_ticks, up_ticks;
 } __attribute__((aligned(8)));
 

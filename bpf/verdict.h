@@ -6,9 +6,9 @@
 #include "packet.h"
 
 #define CERTAIN (1ULL << 32)
-/* Marks this frequent are not working. A flow in a queue that is well may get more of them. */
+/* Marks this frequent are not working. One flow in a queue that is well may get more of them. */
 #define OVERLOAD (CERTAIN / 4)
-#define FLOW_OVERLOAD (CERTAIN * 3 / 4)
+#define FLOW_OVERLOAD (CERTAIN / 2)
 
 /* Marsaglia's xorshift: a few instructions, where the kernel's generator is a call. */
 static __always_inline __u32 roll(struct aqm_rate *cpu)
@@ -42,6 +42,13 @@ static __always_inline __u64 chance_above_ceiling(const struct work *work, __u32
 	return work->reacting ? work->weight * excess * 4 : work->weight * excess;
 }
 
+/* Whether marks must give way to drops. */
+static __always_inline bool overloaded(const struct work *work, const struct aqm_control *ctl)
+{
+	return work->delay_ns > ctl->target_ns &&
+	       work->strain > (ctl->probability > OVERLOAD ? OVERLOAD : FLOW_OVERLOAD);
+}
+
 static __always_inline enum verdict judge(const struct work *work, const struct aqm_control *ctl)
 {
 	const __u32 delay_ns = work->delay_ns;
@@ -56,9 +63,7 @@ static __always_inline enum verdict judge(const struct work *work, const struct 
 	 * One verdict covers a super-packet. Dropping it at p loses the right fraction of segments;
 	 * a mark costs nothing, so it comes as often as it would for the segments one by one.
 	 */
-	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK &&
-	    (delay_ns <= ctl->target_ns ||
-	     chance <= (ctl->probability > OVERLOAD ? OVERLOAD : FLOW_OVERLOAD)))
+	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK && !overloaded(work, ctl))
 		return work->dice < chance * work->segments ? MARK : PASS;
 	if (delay_ns > ctl->ceiling_ns)
 		chance += chance_above_ceiling(work, ctl->ceiling_ns);

@@ -58,6 +58,7 @@ struct work {
 	__u32 now_tick;
 	__u32 dice;
 	__u32 weight;
+	__u32 strain; /* how often its flow is signalled, of 2^32 */
 	__u8 verdict;
 	bool parsed;
 	bool watched; /* its flow is tracked */
