@@ -6,7 +6,6 @@
 #include "backlog.h"
 #include "flows.h"
 
-#define WEIGHT_ONE (1U << AQM_WEIGHT_SHIFT)
 #define MAX_SHARE (WEIGHT_ONE * 3 / 2) /* a weight of 657 */
 #define SMALL_PACKET_BYTES 320
 #define STRAIN_PACKETS 32

@@ -42,19 +42,37 @@ static __always_inline __u64 chance_above_ceiling(const struct work *work, __u32
 	return work->reacting ? work->weight * excess * 4 : work->weight * excess;
 }
 
-/* Whether marks must give way to drops. */
-static __always_inline bool overloaded(const struct work *work, const struct aqm_control *ctl)
+/* Marks give way to drops under overload. With weights, each flow is judged by itself. */
+static __always_inline bool may_mark(const struct work *work, const struct aqm_control *ctl)
 {
-	return work->delay_ns > ctl->target_ns &&
-	       work->strain > (ctl->probability > OVERLOAD ? OVERLOAD : FLOW_OVERLOAD);
+	bool overload;
+
+	if (!(ctl->flags & AQM_ECN) || !(work->packet.tos & ECN_MASK))
+		return false;
+	overload = work->delay_ns > ctl->target_ns && ctl->probability > OVERLOAD;
+	if (ctl->flags & AQM_WEIGH)
+		return work->strain <= (overload ? OVERLOAD : FLOW_OVERLOAD);
+	return !overload;
+}
+
+/*
+ * Drops past this delay are blind. There is more room for a flow that answers marks, and for one
+ * under 0.84 of the fair load: on a long path it can bear very few.
+ */
+static __always_inline __u64 longest_delay_ns(const struct work *work, __u64 ceiling_ns,
+					      bool markable)
+{
+	return markable || work->weight < WEIGHT_ONE / 16 ? ceiling_ns * 2 : ceiling_ns * 3 / 2;
 }
 
 static __always_inline enum verdict judge(const struct work *work, const struct aqm_control *ctl)
 {
 	const __u32 delay_ns = work->delay_ns;
+	const bool markable = may_mark(work, ctl);
 	__u64 chance;
 
-	if (delay_ns > ctl->limit_ns || delay_ns > ctl->ceiling_ns * 3ULL / 2)
+	if (delay_ns > ctl->limit_ns ||
+	    delay_ns > longest_delay_ns(work, ctl->ceiling_ns, markable))
 		return DROP;
 	if (delay_ns < ctl->floor_ns)
 		return PASS;
@@ -63,7 +81,7 @@ static __always_inline enum verdict judge(const struct work *work, const struct 
 	 * One verdict covers a super-packet. Dropping it at p loses the right fraction of segments;
 	 * a mark costs nothing, so it comes as often as it would for the segments one by one.
 	 */
-	if (ctl->flags & AQM_ECN && work->packet.tos & ECN_MASK && !overloaded(work, ctl))
+	if (markable)
 		return work->dice < chance * work->segments ? MARK : PASS;
 	if (delay_ns > ctl->ceiling_ns)
 		chance += chance_above_ceiling(work, ctl->ceiling_ns);

@@ -11,6 +11,8 @@
 
 #include "tables.h"
 
+#define WEIGHT_ONE (1U << AQM_WEIGHT_SHIFT)
+
 /* Whatever is missing or cut short is zero. */
 struct packet {
 	__u32 src, dst; /* IPv6 addresses are folded */

@@ -47,7 +47,7 @@ static const struct law_param params[] = {
 	{ "kc", "", 0, 100, 0.01,
 	  .help = "further learning gain while the mean is above the ceiling" },
 	{ "floor", "", 0, 1, 0.75, .help = "no signal below this part of the target" },
-	{ "ceiling", "", 0, 1000, 1.5,
+	{ "ceiling", "", 0, 1000, 1.25,
 	  .help = "drops rise steeply above this multiple of the target; 0 for never" },
 };
 
@@ -59,7 +59,7 @@ static double target_pkts(const void *state, const struct law_link *link, bool v
 {
 	const double frame_pkts = fmax(FRAME_BYTES / link->packet_bytes, 1);
 	const double pipe_pkts = link->rtt_s * link->capacity_pps;
-	const double least_pkts = 2.5 * frame_pkts + pipe_pkts / 8 / sqrt(link->flows);
+	const double least_pkts = 2 * frame_pkts + pipe_pkts / 8 / sqrt(link->flows);
 	const struct state *s = state;
 
 	if (virtual_queue)

@@ -56,13 +56,24 @@ static void marks_turn_to_drops_only_for_a_flow_that_stays_marked(void **state)
 	(void)state;
 	be_fair(AQM_WEIGH);
 	run_many(capable, 1400, NULL);
-	set_backlog_ms(2000);
-	control->target_ns = 0;
 	control->probability = CERTAIN / 100;
 	run_many(capable, 15, NULL);
 	assert_int_equal(counts().marks, 15);
 	run_many(capable, 100, NULL);
 	assert_in_range(counts().drops, 85, 100);
+}
+
+static void a_flow_under_its_share_has_more_room_above_the_ceiling(void **state)
+{
+	(void)state;
+	be_fair(AQM_WEIGH);
+	run_many(of_flow(13, 1000), 1000, NULL);
+	control->ceiling_ns = 1000 * NS_PER_MS;
+	set_backlog_ms(1950);
+	assert_false(keeps(of_flow(13, 1000)));
+	assert_true(keeps(of_flow(14, 1000)));
+	set_backlog_ms(4000);
+	assert_false(keeps(of_flow(14, 1000)));
 }
 
 static void a_flow_leaves_the_lane_as_it_grows(void **state)
@@ -144,6 +155,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		BPF_TEST(the_largest_flow_takes_the_drops),
 		BPF_TEST(marks_turn_to_drops_only_for_a_flow_that_stays_marked),
+		BPF_TEST(a_flow_under_its_share_has_more_room_above_the_ceiling),
 		BPF_TEST(a_flow_leaves_the_lane_as_it_grows),
 		BPF_TEST(a_flow_seen_in_the_near_future_keeps_its_load),
 		BPF_TEST(a_flow_with_packets_in_the_bulk_queue_stays_there),

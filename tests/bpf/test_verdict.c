@@ -69,8 +69,10 @@ static void drops_above_the_ceiling(void **state)
 		assert_true(keeps(CAPABLE));
 	}
 	assert_in_range(counts().drops, 200, 400);
-	set_backlog_ms(2000);
+	set_backlog_ms(950);
+	assert_true(keeps(CAPABLE));
 	assert_false(keeps(PLAIN));
+	set_backlog_ms(2000);
 	assert_false(keeps(CAPABLE));
 }
 

@@ -65,12 +65,12 @@ TEST(the_target_falls_with_flows_but_still_holds_two_frames)
 {
 	struct controller_input input = busy_link();
 
-	assert_float_equal(target_of(input), 2.5 + PIPE_PKTS / 8, 1e-3);
+	assert_float_equal(target_of(input), 2 + PIPE_PKTS / 8, 1e-3);
 	input.link.flows = 64;
-	assert_float_equal(target_of(input), 2.5 + PIPE_PKTS / 64, 1e-3);
+	assert_float_equal(target_of(input), 2 + PIPE_PKTS / 64, 1e-3);
 	input.link.rtt_s = 1e-4;
 	input.link.packet_bytes = 100;
-	assert_true(target_of(input) * 100 >= 2.5 * 1514);
+	assert_true(target_of(input) * 100 >= 2 * 1514);
 	input.link.target_pkts = 7;
 	assert_float_equal(target_of(input), 7, 0);
 }
