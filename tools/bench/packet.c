@@ -73,6 +73,9 @@ static struct aqm_control entry_for(const struct trial *trial)
 	entry.share_scale = UINT32_MAX;
 	entry.decay = 0;
 	entry.react_ticks = 0;
+	/* With weights, a flow whose every packet is marked would soon get drops instead. */
+	if (trial->outcome == MARK)
+		entry.flags &= ~AQM_WEIGH;
 	return entry;
 }
 
