@@ -94,7 +94,7 @@ static __always_inline void inspect(struct __sk_buff *skb, struct work *work,
 	if (!work->parsed)
 		parse(skb, work);
 	work->weight = WEIGHT_ONE;
-	work->reacting = false;
+	work->reacting = work->retrying = false;
 	work->verdict = PASS;
 	set = flow_set(work, forward_hash(&work->packet, work->port_id));
 	if (!set)

@@ -9,6 +9,7 @@
 #define MAX_SHARE (WEIGHT_ONE * 3 / 2) /* a weight of 657 */
 #define SMALL_PACKET_BYTES 320
 #define STRAIN_PACKETS 32
+#define RETRY_TICKS (400000000U >> AQM_TICK_SHIFT)
 /* Allows for a late shaper when we judge that a flow's bulk packets have left. */
 #define ORDER_MARGIN_NS 2000000
 
@@ -81,6 +82,8 @@ static __always_inline void weigh(struct work *work, const struct aqm_control *c
 	if (ctl->flags & AQM_WEIGH) {
 		work->weight = flow_weight(ctl, flow);
 		work->strain = flow->strain;
+		work->retrying = after(work->now_tick, flow->seen_tick + RETRY_TICKS) &&
+				 work->packet.protocol == IPPROTO_TCP;
 		work->reacting = work->now_tick - flow->signalled_tick < ctl->react_ticks;
 	}
 }

@@ -99,12 +99,15 @@ static __always_inline bool flow_idle(const struct flow *flow, __u32 now_tick)
 
 static __always_inline void flow_reset(struct flow *flow, __u32 tag, __u32 now_tick)
 {
-	const __u32 epoch = flow->tag == tag ? flow->epoch : 0;
+	const bool known = flow->tag == tag;
+	const __u32 epoch = known ? flow->epoch : 0;
 
 	__builtin_memset(flow, 0, sizeof(*flow));
 	flow->tag = tag;
 	flow->epoch = epoch;
-	flow->seen_tick = flow->probe_due_tick = now_tick;
+	/* A flow that comes back must still show that it was silent. */
+	flow->seen_tick = known ? now_tick - FLOW_IDLE_TICKS / 2 : now_tick;
+	flow->probe_due_tick = now_tick;
 	flow->bulk_until_tick = flow->signalled_tick = now_tick - FLOW_IDLE_TICKS;
 }
 

@@ -9,6 +9,7 @@
 /* Marks this frequent are not working. One flow in a queue that is well may get more of them. */
 #define OVERLOAD (CERTAIN / 4)
 #define FLOW_OVERLOAD (CERTAIN / 2)
+#define RETRY_ROOM_NS 25000000
 
 /* Marsaglia's xorshift: a few instructions, where the kernel's generator is a call. */
 static __always_inline __u32 roll(struct aqm_rate *cpu)
@@ -57,11 +58,14 @@ static __always_inline bool may_mark(const struct work *work, const struct aqm_c
 
 /*
  * Drops past this delay are blind. There is more room for a flow that answers marks, and for one
- * under 0.84 of the fair load: on a long path it can bear very few.
+ * under 0.84 of the fair load: on a long path it can bear very few. A host's long timeouts fire
+ * together, so without room for that burst the same flows would lose every retry.
  */
 static __always_inline __u64 longest_delay_ns(const struct work *work, __u64 ceiling_ns,
 					      bool markable)
 {
+	if (unlikely(work->retrying))
+		return ceiling_ns * 2 + RETRY_ROOM_NS;
 	return markable || work->weight < WEIGHT_ONE / 16 ? ceiling_ns * 2 : ceiling_ns * 3 / 2;
 }
 

@@ -66,6 +66,7 @@ struct work {
 	bool watched; /* its flow is tracked */
 	bool lane;
 	bool reacting; /* its flow had a signal a moment ago */
+	bool retrying; /* TCP, after a silence as long as a second timeout */
 	bool new_data;
 	struct aqm_selector selector; /* being looked up */
 	struct tcp_view tcp; /* read only for an RTT probe */

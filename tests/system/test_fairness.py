@@ -75,3 +75,13 @@ def test_bbr_does_not_crowd_out_cubic(rig):
     loads = [rig.tcp(1, cc) for cc in ("bbr", "bbr", "cubic", "cubic")]
     time.sleep(3)
     assert jain_index(goodputs_bps(loads, 4)) > 0.9
+
+
+def test_flows_that_time_out_together_are_not_locked_out(rig):
+    """One host's long timeouts fire in the same tick, so their retries come as one burst."""
+    rig.aqmd(queue_section(rate="50mbit"))
+    load = rig.tcp(100)
+    time.sleep(4)
+    before = [*load.flow_bytes, *[0] * 100]
+    time.sleep(3)
+    assert sum(now > then for now, then in zip(load.flow_bytes, before)) >= 93
