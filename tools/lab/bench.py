@@ -47,9 +47,9 @@ def _cases(binary: Path) -> dict[str, Case]:
     def case(label: str, contender: Contender) -> Case:
         return Case(label, contender.start, contender.stop())
 
-    elsewhere = ("ip -n router link add other up type veth peer other-end\n"
-                 "ip -n router link set other-end up\n" +
-                 daemon.start("interface = other\nrate = 100mbit"))
+    other = ("ip -n router link add other up type veth peer other-end\n"
+             "ip -n router link set other-end up\n")
+    elsewhere = other + daemon.start("interface = other\nrate = 100mbit")
     return {
         "plain": Case("plain forwarding", lambda _: "", shapes=False),
         "shape": case("aqmd, `shape`", Aqmd(binary)),
@@ -60,6 +60,8 @@ def _cases(binary: Path) -> dict[str, Case]:
         "cake": Case("CAKE, with its own shaper", lambda rate_bps: "tc -n router qdisc add dev wan "
                      f"root cake bandwidth {rate_bps}bit besteffort\n"),
         "elsewhere": Case("aqmd on another interface", lambda _: elsewhere, daemon.stop(), False),
+        "clsact": Case("an empty clsact on another interface",
+                       lambda _: other + "tc -n router qdisc add dev other clsact\n", shapes=False),
     }
 
 
