@@ -51,7 +51,8 @@ static void the_largest_flow_takes_the_drops(void **state)
 
 static void marks_turn_to_drops_only_for_a_flow_that_stays_marked(void **state)
 {
-	const struct frame capable = frame_make((struct frame_spec){ .tos = 2, .ip_bytes = 1000 });
+	const struct frame capable =
+		frame_make((struct frame_spec){ .tos = ECT0, .ip_bytes = 1000 });
 
 	(void)state;
 	be_fair(AQM_WEIGH);

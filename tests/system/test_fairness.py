@@ -82,6 +82,6 @@ def test_flows_that_time_out_together_are_not_locked_out(rig):
     rig.aqmd(queue_section(rate="50mbit"))
     load = rig.tcp(100)
     time.sleep(4)
-    before = [*load.flow_bytes, *[0] * 100]
+    before = list(load.flow_bytes)
     time.sleep(3)
-    assert sum(now > then for now, then in zip(load.flow_bytes, before)) >= 93
+    assert load.flows_past(before) >= 93

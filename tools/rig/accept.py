@@ -64,9 +64,9 @@ def estimation() -> Table:
             aqmd = rig.aqmd(queue_section(rate="50mbit"))
             load = rig.tcp(flows)
             time.sleep(6)
-            before = [*load.flow_bytes, *[0] * flows]
+            before = list(load.flow_bytes)
             seen = aqmd.medians(3, "flows", "rtt_ms")
-            moving = sum(now > then for now, then in zip(load.flow_bytes, before))
+            moving = load.flows_past(before)
         yield flows, rtt_ms, moving, f"{seen['flows']:.0f}", f"{seen['rtt_ms']:.1f}", (
             abs(seen["flows"] / flows - 1) <= 0.2 and abs(seen["rtt_ms"] / rtt_ms - 1) <= 0.15)
 

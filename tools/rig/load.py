@@ -8,6 +8,7 @@ import struct
 import threading
 import time
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Self
 
 from .host import Host, RigError
@@ -58,6 +59,10 @@ class Load:
     @property
     def received_bytes(self) -> int:
         return sum(self.flow_bytes)
+
+    def flows_past(self, before: Sequence[int]) -> int:
+        """How many flows have received data since `before`, a copy of `flow_bytes`."""
+        return sum(now > then for now, then in zip_longest(self.flow_bytes, before, fillvalue=0))
 
     def goodput_bps(self, seconds: float) -> float:
         """Watches for `seconds`."""
